@@ -6,10 +6,13 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+import zipfile
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from hsikeras._errors import InputError
 
@@ -77,3 +80,19 @@ def read_json(path: Path) -> Any:
         return json.loads(path.read_text(encoding="utf-8"))
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read {path}: {error}. Restore the file from a copy, or make it again.") from error
+
+
+def write_arrays(path: PathLike, arrays: Mapping[str, Any], *, overwrite: bool) -> None:
+    """An .npz file under exactly this name. Values that are None are left out."""
+    with atomic(check_output(path, overwrite=overwrite)) as draft, draft.open("wb") as file:
+        np.savez_compressed(file, **{name: value for name, value in arrays.items() if value is not None})
+
+
+@contextmanager
+def read_arrays(path: PathLike, what: str, remedy: str) -> Iterator[dict[str, np.ndarray]]:
+    """Yield an .npz file's arrays. A name or value that the block finds wanting counts as damage too."""
+    try:
+        with np.load(path, allow_pickle=False) as file:
+            yield dict(file)
+    except (OSError, ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(f"Cannot read {path} as {what}: {error}. {remedy}") from error

@@ -124,6 +124,10 @@ def ids_in(labels: np.ndarray) -> tuple[int, ...]:
     return tuple(int(i) for i in np.unique(labels[labels > 0]))
 
 
+def class_name(class_id: int, names: Mapping[int, str] | None) -> str:
+    return (names or {}).get(class_id) or f"Class {class_id}"
+
+
 def check_classes(labels: np.ndarray) -> tuple[int, ...]:
     ids = ids_in(labels)
     if len(ids) < 2:

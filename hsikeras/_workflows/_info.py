@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from hsikeras._errors import InputError
-from hsikeras.evaluation._metrics import class_name
 from hsikeras.preprocessing._survey import sample_pixels, survey
-from hsikeras.scene import Scene
+from hsikeras.scene import Scene, class_name
 
 _SAMPLE_VALUES = 5 * 10**6
 

@@ -23,7 +23,7 @@ from hsikeras._workflows._records import make_record, training_summary
 from hsikeras.io import read_labels, write_map
 from hsikeras.recipes import Recipe
 from hsikeras.recipes._adapt import inherit, recipe_for, with_rule
-from hsikeras.recipes._registry import entry
+from hsikeras.recipes._registry import builder_path, entry
 from hsikeras.scene import Scene, as_labels, check_classes
 from hsikeras.splits import Split
 
@@ -50,8 +50,8 @@ def train(
     if resume and (out / "metrics.json").exists() and not checkpoint.exists():
         log.info(f"{out} is already complete, so nothing is trained. These are its stored scores.")
         return read_json(out / "metrics.json")
-    if model is not None and entry(model).builder is None:
-        raise InputError(f"{model} is not a network, so it has no run to save. Use it with `hsikeras compare`.")
+    if model is not None:
+        builder_path(model)  # a wrong name fails before the scene is read
     if rule is not None and test_labels is not None:
         raise InputError("--test-labels already gives the split. Leave out --split.")
 

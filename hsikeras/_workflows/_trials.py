@@ -23,7 +23,7 @@ from hsikeras._runtime import load_tensorflow
 from hsikeras._workflows._records import fingerprint, make_record, training_summary
 from hsikeras.preprocessing._survey import measured_labels, survey
 from hsikeras.recipes import Recipe
-from hsikeras.recipes._adapt import draw_split, fit_components
+from hsikeras.recipes._adapt import draw_split
 from hsikeras.recipes._registry import entry
 from hsikeras.scene import Scene
 from hsikeras.splits import Split
@@ -66,7 +66,7 @@ def run_trial(trial: Trial, scene: Scene, folder: Path, *, verbose: bool) -> dic
     if record := trial.stored(scene, folder):
         return record
     protocol, split = draw_split(trial.protocol, measured_labels(scene, scene.labels, survey(scene).bands), trial.seed)
-    recipe = fit_components(trial.recipe.replace(**protocol._split_rule), scene)
+    recipe = trial.recipe.replace(**protocol._split_rule)
     write_json(folder / "plan.json", trial.plan(scene))
 
     began, extra = time.perf_counter(), {}
@@ -75,7 +75,7 @@ def run_trial(trial: Trial, scene: Scene, folder: Path, *, verbose: bool) -> dic
 
         classical = ClassicalClassifier(recipe, scene, split, trial.seed)
         training, trained = time.perf_counter() - began, time.perf_counter()
-        predicted = classical.predict()
+        recipe, predicted = classical.recipe, classical.predict()
     else:
         load_tensorflow()
         from hsikeras.classifier import Classifier
@@ -83,6 +83,7 @@ def run_trial(trial: Trial, scene: Scene, folder: Path, *, verbose: bool) -> dic
         checkpoint = folder / "checkpoint.npz"
         network = Classifier(recipe).fit(scene, split, seed=trial.seed, checkpoint=checkpoint, verbose=verbose)
         network.save(folder, overwrite=True)
+        recipe = network.recipe
         extra = {"training": training_summary(network.history, recipe), "parameters": network.model.count_params()}
         training, trained = sum(row["seconds"] for row in network.history), time.perf_counter()
         predicted = network.predict(scene, where=None if trial.whole_map else split.test, verbose=verbose)

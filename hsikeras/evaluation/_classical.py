@@ -16,6 +16,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from hsikeras.recipes import Recipe
+from hsikeras.recipes._adapt import fit_transform
 from hsikeras.scene import Scene
 from hsikeras.splits import Split
 
@@ -29,7 +30,7 @@ class ClassicalClassifier:
     """
 
     def __init__(self, recipe: Recipe, scene: Scene, split: Split, seed: int) -> None:
-        transform = recipe.make_transform().fit(scene)
+        self.recipe, transform = fit_transform(recipe, scene)
         self._features, self._valid = transform._apply(scene.cube[:, :], scene.nodata)
         if recipe.patch_size > 1:
             sigma = recipe.patch_size // 2 / _BLUR_DEVIATIONS

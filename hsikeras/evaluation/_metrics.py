@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hsikeras._errors import InputError
-from hsikeras.scene import as_labels
+from hsikeras.scene import as_labels, class_name
 from hsikeras.splits import Split, leakage
 from hsikeras.splits._geometry import Geometry
 from hsikeras.splits._leakage import exposure
@@ -80,10 +80,6 @@ def score_split(
     sizes = {name: int(np.count_nonzero(getattr(split, name))) for name in ("train", "val", "test")}
     scores["split"] = {**sizes, "untested": list(split.untested)}
     return scores
-
-
-def class_name(class_id: int, names: Mapping[int, str] | None) -> str:
-    return (names or {}).get(class_id) or f"Class {class_id}"
 
 
 def _ratio(part: float, whole: float) -> float | None:

@@ -14,10 +14,10 @@ from tensorflow.core.protobuf import saved_model_pb2
 
 from hsikeras._errors import InputError
 from hsikeras._files import PathLike, check_output, scratch_beside
-from hsikeras.evaluation._metrics import class_name
 from hsikeras.export._signatures import Served, signatures
 from hsikeras.inference._tiles import geometry_of
 from hsikeras.preprocessing import Transform
+from hsikeras.scene import class_name
 
 
 def export_model(

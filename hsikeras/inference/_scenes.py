@@ -31,7 +31,7 @@ class ScenePredictor:
     """A transform and a model, applied to raw tiles."""
 
     def __init__(self, transform: Transform, model: keras.Model) -> None:
-        self.transform, self.model, self.tiles = transform, model, TilePredictor(model)
+        self.transform, self.tiles = transform, TilePredictor(model)
 
     def classify(self, tile: Tile) -> np.ndarray:
         """`(rows, cols, classes)` probabilities; all 0 where a pixel is not wanted or has no data."""

@@ -16,7 +16,7 @@ from hsikeras._errors import InputError
 from hsikeras._files import PathLike, atomic, check_output
 from hsikeras._palette import Color, class_colors
 from hsikeras.io import _envi
-from hsikeras.scene import Scene, as_labels, ids_in
+from hsikeras.scene import Scene, as_labels, class_name, ids_in
 
 Append = Callable[[np.ndarray], None]
 _FORMATS = {".tif": "GTiff", ".tiff": "GTiff", ".png": "PNG", ".npy": "npy", ".hdr": "ENVI"}
@@ -33,7 +33,7 @@ class Legend:
     @classmethod
     def of(cls, ids: tuple[int, ...], names: Mapping[int, str], colors: Mapping[int, Color]) -> Legend:
         # Control characters are not allowed in XML.
-        printable = {i: re.sub(r"[\x00-\x1f]", " ", names.get(i) or f"Class {i}") for i in ids}
+        printable = {i: re.sub(r"[\x00-\x1f]", " ", class_name(i, names)) for i in ids}
         return cls(printable, class_colors(ids, colors))
 
     @property

@@ -1,4 +1,4 @@
-"""DA-IMRN: Zou, Zhang, Du, Lei, Huang and Ding 2022, doi:10.3390/rs14030530."""
+"""DA-IMRN: Zou, Zhang, Du, Lei, Xue and Wang 2022, doi:10.3390/rs14030530."""
 
 from __future__ import annotations
 

@@ -16,7 +16,7 @@ _NOISE_FLOOR = 1e-9  # of the largest variance: below it, whitening would only m
 class Standardize(Transform):
     """Zero mean and unit variance for each band."""
 
-    def _solve(self, covariance: np.ndarray, pixels: int) -> np.ndarray:
+    def _solve(self, covariance: np.ndarray) -> np.ndarray:
         return np.diag(1 / np.sqrt(covariance.diagonal()))
 
 
@@ -32,7 +32,7 @@ class PCA(Transform):
     def __init__(self, components: int, *, whiten: bool = True, standardize: bool = False) -> None:
         self.components, self.whiten, self.standardize = components, whiten, standardize
 
-    def _solve(self, covariance: np.ndarray, pixels: int) -> np.ndarray:
+    def _solve(self, covariance: np.ndarray) -> np.ndarray:
         _check_components(self.components, len(covariance))
         scale = 1 / np.sqrt(covariance.diagonal()) if self.standardize else np.ones(len(covariance))
         variances, axes = np.linalg.eigh(covariance * np.outer(scale, scale))
@@ -57,7 +57,7 @@ class FactorAnalysis(Transform):
             raise unknown("rotation", rotation, _ROTATIONS)
         self.components, self.rotation = components, rotation
 
-    def _solve(self, covariance: np.ndarray, pixels: int) -> np.ndarray:
+    def _solve(self, covariance: np.ndarray) -> np.ndarray:
         from sklearn import decomposition
         from sklearn.exceptions import ConvergenceWarning
 

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import zipfile
 from typing import Self
 
 import numpy as np
 
 from hsikeras._errors import InputError
-from hsikeras._files import PathLike, atomic, check_output
+from hsikeras._files import PathLike, read_arrays, write_arrays
 from hsikeras._progress import log
-from hsikeras.preprocessing._survey import READ_SIDE, describe_dropped, sample_pixels, survey
+from hsikeras.preprocessing._survey import READ_SIDE, Survey, describe_dropped, sample_pixels, survey
 from hsikeras.scene import Cube, Scene, as_scene, has_data, windows
 
 _CHECK_VALUES = 2 * 10**6
@@ -38,7 +37,7 @@ class Transform:
     _low: np.ndarray
     _high: np.ndarray
 
-    def _solve(self, covariance: np.ndarray, pixels: int) -> np.ndarray:
+    def _solve(self, covariance: np.ndarray) -> np.ndarray:
         """The matrix, from the bands' covariance."""
         raise NotImplementedError("Fit a Standardize, PCA or FactorAnalysis; a loaded Transform can only be applied.")
 
@@ -48,7 +47,9 @@ class Transform:
         Pass the Scene, not just its cube, for its nodata value, bad bands and wavelengths to count.
         """
         scene = as_scene(scene)
-        sample = survey(scene)
+        return self._fit(scene, survey(scene))
+
+    def _fit(self, scene: Scene, sample: Survey) -> Self:
         if sample.dropped:
             dropped = scene.shape[2] - len(sample.bands)
             log.warning(f"Dropped {dropped} of {scene.shape[2]} bands: {describe_dropped(sample.dropped)}.")
@@ -58,7 +59,7 @@ class Transform:
         for chunk in sample.chunks:
             centred = chunk - mean
             covariance += centred.T @ centred / pixels
-        self.matrix, self.mean = self._solve(covariance, pixels).astype(np.float32), mean.astype(np.float32)
+        self.matrix, self.mean = self._solve(covariance).astype(np.float32), mean.astype(np.float32)
         self.input_bands, self.bands = scene.shape[2], sample.bands
         self.wavelengths, self.nodata = scene.wavelengths, scene.nodata
         self._low = np.min([chunk.min(axis=0) for chunk in sample.chunks], axis=0).astype(np.float64)
@@ -131,19 +132,15 @@ class Transform:
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the arrays to an .npz file."""
         values = {name: getattr(self, f"_{name}" if name in ("low", "high") else name) for name in _STORED}
-        with atomic(check_output(path, overwrite=overwrite)) as draft, draft.open("wb") as file:
-            np.savez_compressed(file, **{name: value for name, value in values.items() if value is not None})
+        write_arrays(path, values, overwrite=overwrite)
 
     @staticmethod
     def load(path: PathLike) -> Transform:
         """Read what `save` wrote. The result can be applied but not fitted again."""
         loaded = Transform()
-        try:
-            with np.load(path, allow_pickle=False) as file:
-                loaded.input_bands, loaded.bands = int(file["input_bands"]), file["bands"]
-                loaded.mean, loaded.matrix = file["mean"], file["matrix"]
-                loaded._low, loaded._high, loaded.wavelengths = file["low"], file["high"], file.get("wavelengths")
-                loaded.nodata = float(file["nodata"]) if "nodata" in file else None
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
-            raise InputError(f"{path} is not a saved transform ({error}). Restore it from a copy.") from error
+        with read_arrays(path, "a saved transform", "Restore it from a copy.") as file:
+            loaded.input_bands, loaded.bands = int(file["input_bands"]), file["bands"]
+            loaded.mean, loaded.matrix = file["mean"], file["matrix"]
+            loaded._low, loaded._high, loaded.wavelengths = file["low"], file["high"], file.get("wavelengths")
+            loaded.nodata = float(file["nodata"]) if "nodata" in file else None
         return loaded

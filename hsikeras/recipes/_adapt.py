@@ -10,12 +10,13 @@ from hsikeras import recipes
 from hsikeras._errors import InputError
 from hsikeras._progress import log
 from hsikeras.datasets._catalogue import CATALOGUE
+from hsikeras.preprocessing import Transform
 from hsikeras.preprocessing._survey import survey
 from hsikeras.recipes._recipe import Recipe
 from hsikeras.recipes._registry import entry
 from hsikeras.scene import Scene, ids_in
 from hsikeras.splits import Split
-from hsikeras.splits._spatial import draw_spatial
+from hsikeras.splits._spatial import draw_spatial, warn_untested
 
 DEFAULT_MODEL = "dbda"
 _EPOCHS = 24
@@ -86,17 +87,17 @@ def with_rule(recipe: Recipe, rule: str, *, validate: bool) -> Recipe:
 def draw_split(recipe: Recipe, labels: np.ndarray, seed: int) -> tuple[Recipe, Split]:
     """The recipe's split; or, where the labels lie too close together for a spatial one, a random one."""
     if recipe.sampling == "spatial":
-        trial = draw_spatial(labels, recipe.train, recipe.val, recipe._buffer, seed)
-        tested, classes = len(ids_in(trial.test)), len(ids_in(labels))
-        if tested < max(2, classes / 2) or np.count_nonzero(trial.test) < 0.1 * (1 - recipe.train) * np.count_nonzero(
-            labels
-        ):
-            log.warning(
-                f"The labelled area is too small for a spatial split: a buffer of {recipe._buffer} pixels leaves "
-                f"{np.count_nonzero(trial.test)} test pixels in {tested} of {classes} classes. "
-                "Using random pixels instead, so the score is optimistic."
-            )
-            recipe = with_rule(recipe, f"random:{recipe.train}", validate=recipe.val > 0)
+        split = draw_spatial(labels, recipe.train, recipe.val, recipe._buffer, seed)
+        tested, classes, pixels = len(ids_in(split.test)), len(ids_in(labels)), np.count_nonzero(split.test)
+        if tested >= max(2, classes / 2) and pixels >= 0.1 * (1 - recipe.train) * np.count_nonzero(labels):
+            warn_untested(split, recipe._buffer)
+            return recipe, split
+        log.warning(
+            f"The labelled area is too small for a spatial split: a buffer of {recipe._buffer} pixels leaves "
+            f"{pixels} test pixels in {tested} of {classes} classes. "
+            "Using random pixels instead, so the score is optimistic."
+        )
+        recipe = with_rule(recipe, f"random:{recipe.train}", validate=recipe.val > 0)
     return recipe, recipe.split(labels, seed)
 
 
@@ -106,12 +107,11 @@ def inherit(recipe: Recipe, source: Recipe) -> Recipe:
     return recipe.replace(published=None, **{name: getattr(source, name) for name in kept})
 
 
-def fit_components(recipe: Recipe, scene: Scene) -> Recipe:
-    """Ask for no more components than the scene has usable bands."""
-    if recipe.components is None or recipe.transform == "standardize":
-        return recipe
-    usable = len(survey(scene).bands)
-    if recipe.components <= usable:
-        return recipe
-    log.info(f"{scene.name} has {usable} usable bands, so it gives {usable} components, not {recipe.components}.")
-    return recipe.replace(components=usable)
+def fit_transform(recipe: Recipe, scene: Scene) -> tuple[Recipe, Transform]:
+    """The recipe, cut down to as many components as the scene has usable bands, and its fitted transform."""
+    sample = survey(scene)
+    usable = len(sample.bands)
+    if recipe.transform != "standardize" and (recipe.components or 0) > usable:
+        log.info(f"{scene.name} has {usable} usable bands, so it gives {usable} components, not {recipe.components}.")
+        recipe = recipe.replace(components=usable)
+    return recipe, recipe.make_transform()._fit(scene, sample)

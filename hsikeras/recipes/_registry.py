@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from hsikeras._errors import unknown
+from hsikeras._errors import InputError, unknown
 from hsikeras.recipes._recipe import Recipe
 
 
@@ -212,3 +212,10 @@ def entry(model: str) -> Entry:
     if model not in ENTRIES:
         raise unknown("model", model, ENTRIES)
     return ENTRIES[model]
+
+
+def builder_path(model: str) -> str:
+    """Where a network's builder is, below `hsikeras.models`."""
+    if (path := entry(model).builder) is None:
+        raise InputError(f"{model} is not a network, so it has no run to save. Use it with `hsikeras compare`.")
+    return path

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from hsikeras._palette import Color
+from hsikeras.scene import class_name
 
 _LEGEND_ROWS = 20
 _LEGEND_ENTRIES = 60
@@ -32,8 +33,8 @@ def heading(text: str) -> str:
 
 
 def class_label(class_id: int, names: Mapping[int, str] | None) -> str:
-    name = (names or {}).get(class_id)
-    return literal(f"{class_id}  {name}") if name and name != f"Class {class_id}" else f"Class {class_id}"
+    name = class_name(class_id, names)
+    return name if name == class_name(class_id, None) else literal(f"{class_id}  {name}")
 
 
 def unit(color: Color) -> tuple[float, float, float]:

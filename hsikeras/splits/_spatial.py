@@ -29,12 +29,16 @@ def spatial(labels: np.ndarray, train: float = 0.5, val: float = 0.0, *, buffer:
         seed: The same seed gives the same split.
     """
     split = draw_spatial(labels, train, val, buffer, seed)
+    warn_untested(split, buffer)
+    return split
+
+
+def warn_untested(split: Split, buffer: int) -> None:
     if split.untested:
         log.warning(
             f"A buffer of {buffer} pixels leaves no test pixel for class {', '.join(map(str, split.untested))}: "
             "trained, but not scored. Label it in a second place, or use a smaller patch."
         )
-    return split
 
 
 def draw_spatial(labels: np.ndarray, train: float, val: float, buffer: int, seed: int) -> Split:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import zipfile
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from hsikeras._errors import InputError
-from hsikeras._files import PathLike, atomic, check_output
+from hsikeras._files import PathLike, read_arrays, write_arrays
 from hsikeras.scene import as_labels, ids_in
 
 
@@ -49,18 +48,13 @@ class Split:
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the maps to an .npz file."""
-        arrays = {name: value for name, value in vars(self).items() if value is not None}
-        with atomic(check_output(path, overwrite=overwrite)) as draft, draft.open("wb") as file:
-            np.savez_compressed(file, **arrays)
+        write_arrays(path, vars(self), overwrite=overwrite)
 
     @classmethod
     def load(cls, path: PathLike) -> Split:
         """Read what `save` wrote, such as a run's split.npz."""
-        try:
-            with np.load(path, allow_pickle=False) as file:
-                return cls(file["train"], file["val"], file["test"], blocks=file.get("blocks"))
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
-            raise InputError(f"{path} is not a saved split ({error}). Use a run folder's split.npz.") from error
+        with read_arrays(path, "a saved split", "Use a run folder's split.npz.") as file:
+            return cls(file["train"], file["val"], file["test"], blocks=file.get("blocks"))
 
     def __repr__(self) -> str:
         train, val, test = (np.count_nonzero(part) for part in (self.train, self.val, self.test))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import time
-import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ import keras
 import numpy as np
 
 from hsikeras._errors import InputError
-from hsikeras._files import atomic
+from hsikeras._files import atomic, read_arrays
 
 _SECONDS_BETWEEN_SAVES = 10
 _STOPPER_STATE = ("best", "best_epoch", "wait")
@@ -41,12 +40,8 @@ class Checkpoint(keras.callbacks.Callback):
         return self._state["finished"]
 
     def _read(self, file: Path) -> None:
-        try:
-            with np.load(file, allow_pickle=False) as stored:
-                self._arrays = dict(stored)
-            self._state = json.loads(str(self._arrays["state"]))
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
-            raise InputError(f"The checkpoint {file} is damaged ({error}). Delete it to start again.") from error
+        with read_arrays(file, "a checkpoint", "Delete it to start again.") as arrays:
+            self._arrays, self._state = arrays, json.loads(str(arrays["state"]))
         if self._state["identity"] != self._identity:
             raise InputError(
                 f"The checkpoint {file} was made with another scene, split, seed or recipe. "

@@ -26,7 +26,7 @@ from hsikeras.inference._tiles import TilePredictor
 from hsikeras.preprocessing._patches import Patches
 from hsikeras.preprocessing._pixels import PixelTable
 from hsikeras.recipes import Recipe
-from hsikeras.recipes._registry import entry
+from hsikeras.recipes._registry import builder_path, entry
 from hsikeras.scene import windows
 from hsikeras.training import _setup
 from hsikeras.training._checkpoint import Checkpoint
@@ -48,10 +48,7 @@ def seeded(seed: int) -> Iterator[None]:
 
 
 def build_model(recipe: Recipe, bands: int, classes: int) -> keras.Model:
-    path = entry(recipe.model).builder
-    if path is None:
-        raise InputError(f"{recipe.model} is not a network, so it has no run to save. Use it with `hsikeras compare`.")
-    builder = operator.attrgetter(path)(models)
+    builder = operator.attrgetter(builder_path(recipe.model))(models)
     defaults = {name: item.default for name, item in list(inspect.signature(builder).parameters.items())[2:]}
     for name, value in recipe.model_args.items():
         if name not in defaults:

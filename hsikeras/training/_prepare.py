@@ -11,7 +11,7 @@ from hsikeras.preprocessing import Transform
 from hsikeras.preprocessing._pixels import PixelTable
 from hsikeras.preprocessing._survey import measured_labels
 from hsikeras.recipes import Recipe
-from hsikeras.recipes._adapt import draw_split, fit_components
+from hsikeras.recipes._adapt import draw_split, fit_transform
 from hsikeras.scene import Scene, as_labels, check_classes
 from hsikeras.splits import Split
 
@@ -32,8 +32,7 @@ def prepare(recipe: Recipe, scene: Scene, split: Split | None, seed: int, transf
         raise InputError(f"The split is {given.shape} but the scene is {scene.shape[:2]}. Draw it from this scene.")
     check_classes(given)
     if transform is None:
-        recipe = fit_components(recipe, scene)
-        transform = recipe.make_transform().fit(scene)
+        recipe, transform = fit_transform(recipe, scene)
     else:
         transform._check_fits(scene)
 

@@ -187,7 +187,7 @@ def test_mistakes_exit_2_with_one_message_and_write_nothing(cli, toy_run, tmp_pa
     ("file", "content", "message"),
     [
         ("model.keras", "PK", "not a whole .keras file"),
-        ("transform.npz", "", "not a saved transform"),
+        ("transform.npz", "", "as a saved transform"),
         ("classifier.json", "{", "Cannot read"),
         ("classifier.json", '{"format_version": 99}', "Upgrade hsikeras"),
     ],
