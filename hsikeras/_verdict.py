@@ -16,6 +16,10 @@ def kappa(value: float | None) -> str:
     return "n/a" if value is None else f"{value:.4f}"
 
 
+def pixels(count: int, kind: str = "test") -> str:
+    return f"{count:,} {kind} pixel{'s' * (count != 1)}"
+
+
 def trust(record: Mapping[str, Any]) -> list[str]:
     """What the split lets one conclude from the scores."""
     leakage = record["leakage"]
@@ -26,14 +30,15 @@ def trust(record: Mapping[str, Any]) -> list[str]:
         ]
         if leakage["unseen_pixels"]:
             lines.append(
-                f"On the {leakage['unseen_pixels']:,} unseen test pixels alone, OA is {percent(leakage['unseen_oa'])}."
+                f"On the {pixels(leakage['unseen_pixels'], 'unseen test')} alone, "
+                f"OA is {percent(leakage['unseen_oa'])}."
             )
         else:
             lines.append("No test pixel is unseen, so these scores say nothing about new ground.")
     else:
         lines = [f"No test pixel lies inside a training patch, so the scores are those of unseen pixels; {shares}."]
     if record["pixels"] < _FEW_PIXELS:
-        lines.append(f"With only {record['pixels']} test pixels, another split could move these scores by many points.")
+        lines.append(f"With only {pixels(record['pixels'])}, another split could move these scores by many points.")
     if untested := record["split"]["untested"]:
         lines.append(f"Trained but not tested, for lack of test pixels: class {', '.join(map(str, untested))}.")
     return lines

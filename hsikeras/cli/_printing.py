@@ -4,19 +4,41 @@ from __future__ import annotations
 
 import json
 import re
+import shutil
+import sys
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from hsikeras import _verdict
 
+_NARROWEST_COLUMN = 40
+
+
+def _line_width() -> int:
+    """A pipe gets whole lines."""
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+
+
+def _wrapped(text: str, lead: str = "") -> None:
+    """Print `lead`, then `text` broken between words."""
+    lines = textwrap.wrap(text, max(1, _line_width() - len(lead)), break_long_words=False, break_on_hyphens=False)
+    print((lead + ("\n" + " " * len(lead)).join(lines)).rstrip())
+
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[Any]], align: str) -> None:
     """`align` has a < or > for each column. Control characters in a user's names are not passed to the terminal."""
     cells = [[re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(cell)) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    room = _line_width() - sum(width + 2 for width in widths[:-1])
+    below = align.endswith("<") and room < min(widths[-1], _NARROWEST_COLUMN)  # the last column gets its own line
     for row in cells:
-        print("  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, align, widths, strict=True)).rstrip())
+        *first, last = (f"{cell:{side}{width}}" for cell, side, width in zip(row, align, widths, strict=True))
+        lead = "  ".join([*first, ""])
+        if below:
+            print(lead.rstrip())
+        _wrapped(last, "    " if below else lead)
 
 
 def as_json(content: Mapping[str, Any]) -> None:
@@ -30,14 +52,16 @@ def scores(record: Mapping[str, Any]) -> None:
         for c in record["classes"]
     ]
     _table(["Id", "Class", "Test pixels", "Recall", "Precision"], rows, "><>>>")
-    print(
-        f"\nOA {percent(record['oa'])}   AA {percent(record['aa'])}   kappa {_verdict.kappa(record['kappa'])}   "
-        f"mean precision {percent(record['mean_precision'])}   on {record['pixels']:,} test pixels"
+    print()
+    _wrapped(
+        f"OA {percent(record['oa'])}   AA {percent(record['aa'])}   kappa {_verdict.kappa(record['kappa'])}   "
+        f"mean precision {percent(record['mean_precision'])}   on {_verdict.pixels(record['pixels'])}"
     )
     if record["leakage"] is not None:
-        print(*_verdict.trust(record), sep="\n")
+        for line in _verdict.trust(record):
+            _wrapped(line)
     else:
-        print("Leakage was not audited: this is not known to be the scene that the run was trained on.")
+        _wrapped("Leakage was not audited: this is not known to be the scene that the run was trained on.")
 
 
 def study(table: str, out: Path) -> None:

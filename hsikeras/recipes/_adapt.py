@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from hsikeras import recipes
+from hsikeras import _verdict, recipes
 from hsikeras._errors import InputError
 from hsikeras._progress import log
 from hsikeras.datasets._catalogue import CATALOGUE
@@ -94,7 +94,7 @@ def draw_split(recipe: Recipe, labels: np.ndarray, seed: int) -> tuple[Recipe, S
             return recipe, split
         log.warning(
             f"The labelled area is too small for a spatial split: a buffer of {recipe._buffer} pixels leaves "
-            f"{pixels} test pixels in {tested} of {classes} classes. "
+            f"{_verdict.pixels(int(pixels))} in {tested} of {classes} classes. "
             "Using random pixels instead, so the score is optimistic."
         )
         recipe = with_rule(recipe, f"random:{recipe.train}", validate=recipe.val > 0)

@@ -138,6 +138,17 @@ def test_listings(cli):
     assert all(name in cli("datasets")[1] for name in hk.datasets.names())
 
 
+@pytest.mark.parametrize("command", ["models", "datasets"])
+@pytest.mark.parametrize("columns", [80, 110])
+def test_a_terminal_gets_the_same_words_within_its_width(cli, monkeypatch, command, columns):
+    monkeypatch.setenv("HSIKERAS_DATA", "data")
+    piped = cli(command)[1]
+    monkeypatch.setattr("hsikeras.cli._printing._line_width", lambda: columns)
+    shown = cli(command)[1]
+    assert shown.split() == piped.split()
+    assert max(map(len, shown.splitlines())) <= columns < max(map(len, piped.splitlines()))
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [

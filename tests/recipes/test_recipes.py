@@ -58,3 +58,12 @@ def test_a_scene_too_small_for_a_spatial_split_says_so(caplog):
     recipe, split = draw_split(adapted("hpff-ca", toy_scene(30, 30)), labels, 0)
     assert (recipe.sampling, split.untested) == ("random", ())
     assert "optimistic" in caplog.text
+
+
+def test_a_roomy_scene_gets_the_recipes_own_spatial_split_and_hears_of_untested_classes(caplog):
+    labels = np.zeros((60, 60), int)
+    labels[:20], labels[40:], labels[30, 30:32] = 1, 2, 3
+    recipe, split = draw_split(adapted("dbda", toy_scene(60, 60)), labels, 1)
+    assert (recipe.sampling, split.untested) == ("spatial", (3,))
+    assert caplog.text.count("no test pixel for class 3") == 1
+    np.testing.assert_array_equal(split.train, recipe.split(labels, 1).train)
