@@ -35,8 +35,15 @@ def trust(record: Mapping[str, Any]) -> list[str]:
             )
         else:
             lines.append("No test pixel is unseen, so these scores say nothing about new ground.")
+    elif leakage.get("inherited"):
+        lines = []
     else:
         lines = [f"No test pixel lies inside a training patch, so the scores are those of unseen pixels; {shares}."]
+    if leakage.get("inherited"):
+        lines.append(
+            "Optimistic: the starting weights were trained on other pixels of this same scene, which no leakage figure "
+            "counts. For a fair test, train without --init."
+        )
     if record["pixels"] < _FEW_PIXELS:
         lines.append(f"With only {pixels(record['pixels'])}, another split could move these scores by many points.")
     if untested := record["split"]["untested"]:

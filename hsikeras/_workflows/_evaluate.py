@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hsikeras._errors import InputError
-from hsikeras._files import read_json
-from hsikeras._pretrained import locate
 from hsikeras._progress import log
-from hsikeras._workflows._inputs import PRETRAINED, SceneArguments, open_run
-from hsikeras._workflows._records import fingerprint
+from hsikeras._workflows._inputs import SceneArguments, open_run, training_on
 from hsikeras.evaluation import score, score_split
-from hsikeras.scene import Scene, as_labels, ids_in
+from hsikeras.scene import as_labels, ids_in
 from hsikeras.splits import Split
 
 
@@ -29,7 +25,7 @@ def evaluate(run: str, source: SceneArguments) -> dict[str, Any]:
             f"The model was not trained on class {', '.join(map(str, strangers))}: those pixels count as errors."
         )
 
-    split = _training_split(run, scene)
+    split, inherited = training_on(run, scene)
     if split is None:
         return {**score(labels, classifier.predict(scene, where=labels, verbose=True), names), "leakage": None}
     used = split.train + split.val
@@ -42,18 +38,6 @@ def evaluate(run: str, source: SceneArguments) -> dict[str, Any]:
     if not split.test.any():
         raise InputError("The run was trained or validated on every one of these pixels. Give other labels to test on.")
     predicted = classifier.predict(scene, where=split.test, verbose=True)
-    return score_split(split, predicted, recipe.patch_size, per_pixel=recipe.per_pixel, class_names=names)
-
-
-def _training_split(run: str, scene: Scene) -> Split | None:
-    """The run's split, if it was trained on this scene."""
-    if run.startswith(PRETRAINED):
-        folder, record = locate(run.removeprefix(PRETRAINED))
-    elif (folder := Path(run)).joinpath("metrics.json").exists() and (folder / "split.npz").exists():
-        record = read_json(folder / "metrics.json")
-    else:
-        log.warning(
-            f"{run} does not record its split. If these labels include training pixels, the scores are too high."
-        )
-        return None
-    return Split.load(folder / "split.npz") if record.get("scene_fingerprint") == fingerprint(scene) else None
+    scores = score_split(split, predicted, recipe.patch_size, per_pixel=recipe.per_pixel, class_names=names)
+    scores["leakage"]["inherited"] = inherited
+    return scores

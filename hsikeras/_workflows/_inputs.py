@@ -12,12 +12,17 @@ from typing import TYPE_CHECKING, Any
 
 from hsikeras import datasets
 from hsikeras._errors import InputError
+from hsikeras._files import read_json
+from hsikeras._pretrained import locate, pretrained
+from hsikeras._progress import log
 from hsikeras._runtime import load_tensorflow
+from hsikeras._workflows._records import fingerprint
 from hsikeras.io import read_labels, read_scene
 from hsikeras.io._arrays import Hints
 from hsikeras.io._read import read_cube
 from hsikeras.recipes import Recipe
 from hsikeras.scene import Scene
+from hsikeras.splits import Split
 
 if TYPE_CHECKING:
     from hsikeras.classifier import Classifier
@@ -61,10 +66,25 @@ def open_run(run: str) -> Classifier:
     if not run.startswith(PRETRAINED) and not Path(run).is_dir():
         raise InputError(f"{run} is not a run folder. Give a folder made by `hsikeras train`, or pretrained:MODEL.")
     load_tensorflow()
-    from hsikeras._pretrained import pretrained
     from hsikeras.classifier import load
 
     return pretrained(run.removeprefix(PRETRAINED)) if run.startswith(PRETRAINED) else load(run)
+
+
+def training_on(run: str, scene: Scene) -> tuple[Split | None, bool]:
+    """The run's split if it was trained on this scene, and whether its starting weights had seen yet other pixels."""
+    if run.startswith(PRETRAINED):
+        folder, record = locate(run.removeprefix(PRETRAINED))
+    elif (folder := Path(run)).joinpath("metrics.json").exists() and (folder / "split.npz").exists():
+        record = read_json(folder / "metrics.json")
+    else:
+        log.warning(
+            f"{run} does not record its split. If these labels include its training pixels, the scores are too high."
+        )
+        return None, False
+    if record.get("scene_fingerprint") != fingerprint(scene):
+        return None, False
+    return Split.load(folder / "split.npz"), record.get("leakage", {}).get("inherited", False)
 
 
 def parse_setting(text: str, option: str = "--set") -> tuple[str, str]:

@@ -17,7 +17,7 @@ from hsikeras._files import check_output, read_json, scratch_beside, write_json,
 from hsikeras._progress import log
 from hsikeras._runtime import load_tensorflow
 from hsikeras._tables import as_csv
-from hsikeras._workflows._inputs import SceneArguments, apply_settings, open_run
+from hsikeras._workflows._inputs import SceneArguments, apply_settings, open_run, training_on
 from hsikeras._workflows._predict import strips
 from hsikeras._workflows._records import make_record, training_summary
 from hsikeras.io import read_labels, write_map
@@ -132,6 +132,14 @@ def _given_split(scene: Scene, path: str, field: str | None, *, validate: bool, 
     return dataclasses.replace(scene, class_names=names), Split(train - val, val, test)
 
 
+def _saw_other_pixels(init: str, scene: Scene, split: Split) -> bool:
+    """Whether the starting run learnt from, or was chosen on, pixels of this scene that `split` keeps from training."""
+    earlier, inherited = training_on(init, scene)
+    if earlier is None:
+        return False
+    return inherited or bool(earlier.train[split.train == 0].any() or earlier.val[split.test > 0].any())
+
+
 def _write_run(
     folder: Path, classifier: Classifier, scene: Scene, seed: int, *, given: bool, init: str | None
 ) -> dict[str, Any]:
@@ -160,6 +168,8 @@ def _write_run(
     }
     if given:
         record["split"]["rule"] = "given"
+    if init is not None and _saw_other_pixels(init, scene, split):
+        record["leakage"]["inherited"] = record["optimistic"] = True
     write_json(folder / "metrics.json", record)
     title = f"{entry(recipe.model).title} on {scene.name}"
     (folder / "map.png").write_bytes(

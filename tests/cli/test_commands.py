@@ -133,6 +133,24 @@ def test_info(cli, toy_files):
     assert "Soybean-mintill" in cli("info", "indian_pines")[1]
 
 
+def test_fine_tuning_on_the_same_scene_owns_up_to_what_the_start_has_seen(cli, toy_files, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(hk.Classifier, "export", lambda self, folder: None)
+    scene = [toy_files[0], "--labels", toy_files[1]]
+    for out, options, inherited in [
+        ("first", ["--split", "random:0.5"], False),
+        ("same-split", ["--split", "random:0.5", "--init", "first"], False),
+        ("spatial", ["--init", "first"], True),
+        ("spatial-again", ["--init", "spatial"], True),
+    ]:
+        code, printed, _ = cli("train", *scene, *QUICK, *options, "--out", out)
+        assert (code, "starting weights" in printed) == (0, inherited)
+    record = metrics(tmp_path / "spatial")
+    assert (record["leakage"]["inside"], record["optimistic"]) == (0, True)
+    printed = cli("evaluate", "spatial", *scene)[1]
+    assert ("starting weights" in printed, "unseen pixels" in printed) == (True, False)
+
+
 def test_listings(cli):
     assert [line.split()[0] for line in cli("models")[1].splitlines()[1:]] == hk.recipes.names()
     assert all(name in cli("datasets")[1] for name in hk.datasets.names())
