@@ -4,8 +4,10 @@ from pathlib import Path
 import nbformat
 import pytest
 
+from hsikeras.recipes._registry import PAPERS
+
 FOLDER = Path(__file__).parents[1] / "notebooks"
-NAMES = sorted(path.stem for path in FOLDER.glob("*.ipynb"))
+NAMES = [*PAPERS, "own-data"]
 
 
 def pictures(notebook):

@@ -11,6 +11,7 @@ import hsikeras as hk
 from hsikeras import _pretrained
 from hsikeras._stored import FORMAT_VERSION
 from hsikeras._workflows._records import fingerprint
+from hsikeras.recipes._registry import PAPERS
 
 FORMATS = [Path(__file__).parent / f"format-{version}" for version in range(1, FORMAT_VERSION + 1)]
 
@@ -30,7 +31,7 @@ def test_a_keras_file_with_every_custom_object(folder):
     assert isinstance(model.loss, hk.training.FocalLoss)
 
 
-@pytest.mark.parametrize("name", _pretrained.manifest()["indian_pines"])
+@pytest.mark.parametrize("name", PAPERS)
 def test_shipped_weights_earn_their_manifests_score(name, indian_pines):
     entry, classifier = _pretrained.manifest()["indian_pines"][name], hk.pretrained(name)
     recipe = hk.recipes.get(name, "indian_pines")
