@@ -44,6 +44,8 @@ def planned() -> dict[str, tuple[str, Trial]]:
 
     for model, seeds in SEEDS.items():
         add("papers", model, hk.recipes.get(model, "indian_pines"), seeds)
+    imrn = hk.recipes.get("da-imrn", "indian_pines")
+    add("da-imrn-any-epoch", "da-imrn", imrn.replace(monitor_after=None, published=imrn.published), 3)
     for model in BASELINES:
         add("baselines", model, hk.recipes.get(model, "indian_pines"), 1)
     hpff = hk.recipes.get("hpff-ca", "indian_pines")

@@ -37,6 +37,12 @@ STUDIES = {
         "The protocols differ, from 5 pixels a class to 20%, so these rows do not rank the networks. MFFDAN's paper "
         "does not use this scene. HPFF-CA's paper gives one figure with no spread.",
     ),
+    "da-imrn-any-epoch": (
+        "DA-IMRN with its authors' stopping rule",
+        "The same three seeds with `--set monitor_after=none`, so that any epoch may be kept. Seed 0 is the same run "
+        "under both rules; seeds 1 and 2 keep epochs 9 and 8. These scores were known when we "
+        "[chose our rule](models/da-imrn.md#which-epoch-is-kept), so its gain here may flatter it.",
+    ),
     "five-per-class": ("A linear model at 5 pixels a class", "Each seed draws the same split as it does for HPFF-CA."),
     "baselines": (
         "Baselines under DBDA's protocol",

@@ -1,4 +1,4 @@
-"""The content of metrics.json."""
+"""The content of metrics.json and history.csv."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from hsikeras._tables import as_csv
 from hsikeras._version import __version__
 from hsikeras.evaluation import score_split
 from hsikeras.recipes import Recipe
@@ -47,11 +48,15 @@ def fingerprint(scene: Scene) -> str:
 
 def training_summary(history: list[dict[str, float]], recipe: Recipe) -> dict[str, Any]:
     """How many epochs ran, and the one whose weights were kept."""
-    kept = history[-1]
-    if recipe.monitor and recipe.monitor in kept:
+    kept, candidates = history[-1], history[recipe.monitor_after :]
+    if recipe.monitor and recipe.monitor in kept and candidates:
         monitor = recipe.monitor
-        kept = (min if monitor == "val_loss" else max)(history, key=lambda row: row[monitor])
+        kept = (min if monitor == "val_loss" else max)(candidates, key=lambda row: row[monitor])
     return {"epochs": len(history), "kept_epoch": kept["epoch"], "val_accuracy": kept.get("val_accuracy")}
+
+
+def history_csv(history: list[dict[str, float]]) -> str:
+    return as_csv(list(history[0]), [list(row.values()) for row in history])
 
 
 def _versions() -> dict[str, str]:

@@ -16,10 +16,9 @@ from hsikeras._errors import InputError
 from hsikeras._files import check_output, read_json, scratch_beside, write_json, write_text
 from hsikeras._progress import log
 from hsikeras._runtime import load_tensorflow
-from hsikeras._tables import as_csv
 from hsikeras._workflows._inputs import SceneArguments, apply_settings, open_run, training_on
 from hsikeras._workflows._predict import strips
-from hsikeras._workflows._records import make_record, training_summary
+from hsikeras._workflows._records import history_csv, make_record, training_summary
 from hsikeras.io import read_labels, write_map
 from hsikeras.recipes import Recipe
 from hsikeras.recipes._adapt import inherit, recipe_for, with_rule
@@ -151,7 +150,7 @@ def _write_run(
     assert split is not None
     classifier.save(folder)
     split.save(folder / "split.npz")
-    write_text(folder / "history.csv", as_csv(list(history[0]), [list(row.values()) for row in history]))
+    write_text(folder / "history.csv", history_csv(history))
 
     began = time.perf_counter()
     predicted, confidence = np.zeros(scene.shape[:2], np.int32), np.zeros(scene.shape[:2], np.float16)

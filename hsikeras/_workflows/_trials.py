@@ -17,10 +17,10 @@ import numpy as np
 
 from hsikeras._cluster import RETRIES, connect, pack, share
 from hsikeras._errors import InputError
-from hsikeras._files import atomic, read_json, write_json
+from hsikeras._files import atomic, read_json, write_json, write_text
 from hsikeras._progress import log
 from hsikeras._runtime import load_tensorflow
-from hsikeras._workflows._records import fingerprint, make_record, training_summary
+from hsikeras._workflows._records import fingerprint, history_csv, make_record, training_summary
 from hsikeras.preprocessing._survey import measured_labels, survey
 from hsikeras.recipes import Recipe
 from hsikeras.recipes._adapt import draw_split
@@ -83,6 +83,7 @@ def run_trial(trial: Trial, scene: Scene, folder: Path, *, verbose: bool) -> dic
         checkpoint = folder / "checkpoint.npz"
         network = Classifier(recipe).fit(scene, split, seed=trial.seed, checkpoint=checkpoint, verbose=verbose)
         network.save(folder, overwrite=True)
+        write_text(folder / "history.csv", history_csv(network.history))
         recipe = network.recipe
         extra = {"training": training_summary(network.history, recipe), "parameters": network.model.count_params()}
         training, trained = sum(row["seconds"] for row in network.history), time.perf_counter()

@@ -65,6 +65,7 @@ class Recipe:
         epoch_patches: Patches per epoch. None means each training patch once.
         augment: Flip and turn the patches at random.
         monitor: "val_loss" or "val_accuracy": the best epoch by this is kept. None keeps the last.
+        monitor_after: Leave this many epochs out of that choice, and of `patience`. A shorter run keeps its last.
         patience: Stop after this many epochs without a better one. None never stops early.
         published: The paper's `oa`, `aa` and `kappa` for this protocol and scene, as fractions. Never our results.
     """
@@ -96,6 +97,7 @@ class Recipe:
     epoch_patches: int | None = None
     augment: bool = False
     monitor: str | None = None
+    monitor_after: int | None = None
     patience: int | None = None
     published: Mapping[str, float] | None = None
 

@@ -123,7 +123,7 @@ PAPERS = {
         recipe=Recipe(
             model="da-imrn", per_pixel=True, patch_size=4, sampling="blocks", train=0.1159, val=0.1, minimum=5,
             optimizer="nadam", learning_rate=1e-3, schedule="step", period=15, decay=0.1, loss="focal",
-            batch_size=16, epochs=100, augment=True, monitor="val_accuracy", patience=15,
+            batch_size=16, epochs=100, augment=True, monitor="val_accuracy", monitor_after=15, patience=15,
         ),
         scenes={
             "indian_pines": _paper(82.38, 80.35, 79.1),

@@ -62,7 +62,7 @@ class Checkpoint(keras.callbacks.Callback):
         for variable, value in zip(self._variables(), self._stored("variable"), strict=True):
             variable.assign(value)
         if self._stopper is not None:
-            vars(self._stopper).update(self._state["stopper"], best_weights=self._stored("best"))
+            vars(self._stopper).update(self._state["stopper"], best_weights=self._stored("best") or None)
         self._arrays = {}
 
     def on_epoch_begin(self, epoch: int, logs: Any = None) -> None:
@@ -79,7 +79,7 @@ class Checkpoint(keras.callbacks.Callback):
         arrays: dict[str, Any] = {f"variable{i}": v.numpy() for i, v in enumerate(self._variables())}
         state = {"identity": self._identity, "history": self.history, "finished": finished, "stopper": {}}
         if self._stopper is not None:
-            arrays |= {f"best{i}": weight for i, weight in enumerate(self._stopper.best_weights)}
+            arrays |= {f"best{i}": weight for i, weight in enumerate(self._stopper.best_weights or ())}
             state["stopper"] = {name: getattr(self._stopper, name) for name in _STOPPER_STATE}
         with atomic(self._file) as draft, draft.open("wb") as file:
             np.savez(file, state=json.dumps(state), **arrays)

@@ -53,7 +53,12 @@ def callbacks(recipe: Recipe) -> list[keras.callbacks.Callback]:
     """The recipe's rate schedule and, if it monitors validation, early stopping that restores the best epoch."""
     chosen = [keras.callbacks.LearningRateScheduler(lambda epoch, _: recipe.rate(epoch))]
     if recipe.monitor:
-        mode = "min" if recipe.monitor == "val_loss" else "max"
-        patience = recipe.patience or recipe.epochs
-        chosen.append(keras.callbacks.EarlyStopping(recipe.monitor, 0, patience, mode=mode, restore_best_weights=True))
+        stopper = keras.callbacks.EarlyStopping(
+            recipe.monitor,
+            patience=recipe.patience or recipe.epochs,
+            mode="min" if recipe.monitor == "val_loss" else "max",
+            restore_best_weights=True,
+            start_from_epoch=recipe.monitor_after or 0,
+        )
+        chosen.append(stopper)
     return chosen

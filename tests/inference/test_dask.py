@@ -42,6 +42,7 @@ def test_compare_on_workers_equals_compare_here(client, cli, toy_files, tmp_path
         )
         assert there["oa"] == pytest.approx(here["oa"], abs=0.02)
     assert hk.load(tmp_path / "there/runs/cnn-2d-seed0").class_ids == (2, 5, 9)
+    assert (tmp_path / "there/runs/cnn-2d-seed0/history.csv").read_text().count("\n") == 2
 
 
 def test_predict_command(client, cli, toy_run, toy_files, tmp_path):

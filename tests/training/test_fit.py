@@ -7,6 +7,7 @@ import pytest
 from support import IDS, SMALL, toy_scene
 
 import hsikeras as hk
+from hsikeras._workflows._records import training_summary
 from hsikeras.training import _checkpoint
 from hsikeras.training._fit import seeded
 
@@ -79,6 +80,21 @@ def test_early_stopping_restores_the_best_epoch_and_validation_equals_keras():
     assert len(losses) == np.argmin(losses) + 3
     data = hk.patch_dataset(classifier.transform.transform(SCENE), wrong.val, 5, class_ids=IDS, batch_size=999)
     assert classifier.model.evaluate(data, verbose=0)[0] == pytest.approx(min(losses), rel=1e-3)
+
+
+@pytest.mark.parametrize("epochs", [3, 50])
+def test_the_first_epochs_can_be_left_out_of_the_choice(epochs, tmp_path, monkeypatch):
+    monkeypatch.setattr(_checkpoint, "_SECONDS_BETWEEN_SAVES", 0)
+    wrong = dataclasses.replace(SPLIT, val=np.select([SPLIT.val == 2, SPLIT.val == 5], [5, 2], SPLIT.val))
+    recipe = QUICK.replace(epochs=epochs, monitor_after=5, patience=2)
+    for _ in range(2):  # the second time from the finished checkpoint
+        classifier = fit(recipe, split=wrong, checkpoint=tmp_path / "state.npz")
+    losses = [row["val_loss"] for row in classifier.history]
+    kept = 3 if epochs == 3 else 6 + np.argmin(losses[5:])
+    assert (len(losses), training_summary(classifier.history, recipe)["kept_epoch"]) == (min(epochs, kept + 2), kept)
+    right = classifier.predict_proba(SCENE)[wrong.val[..., None] == IDS]
+    assert -np.log(right.clip(keras.config.epsilon())).mean() == pytest.approx(losses[kept - 1], rel=1e-3)
+    assert losses[kept - 1] > min(losses)
 
 
 def test_labels_on_nodata_are_left_out():
