@@ -14,7 +14,7 @@ import hsikeras as hk
 from hsikeras._files import read_json, write_text
 from hsikeras._pretrained import manifest
 from hsikeras._tables import markdown
-from hsikeras.evaluation._summary import in_percent, score_table
+from hsikeras.evaluation._summary import class_table, in_percent, score_table
 from hsikeras.recipes._registry import PAPERS
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "results.md"
@@ -25,7 +25,7 @@ INTRODUCTION = """# Results
 Every full run of these studies is here, with seeds from 0 upward. Figures are percentages: the mean ± the
 sample standard deviation over seeds, each of which draws its own split. Columns named "Paper's" are the authors'
 figures, not ours. Inside, Overlap and Unseen OA are [the leakage figures](evaluation.md): the higher Inside is, the
-less a score says about new ground.
+less a score says about new ground. An Unseen OA that rests on few pixels has their count beside it.
 
 `python benchmarks/accuracy.py` makes the runs, each on one thread, and keeps their raw scores in
 [benchmarks/results](../benchmarks/results). Another processor or thread count changes the rounding, and so each
@@ -41,7 +41,7 @@ STUDIES = {
         "DA-IMRN with its authors' stopping rule",
         "The same three seeds with `--set monitor_after=none`, so that any epoch may be kept. Seed 0 is the same run "
         "under both rules; seeds 1 and 2 keep epochs 9 and 8. These scores were known when we "
-        "[chose our rule](models/da-imrn.md#which-epoch-is-kept), so its gain here may flatter it.",
+        "[chose our rule](models/da-imrn.md#which-epoch-is-kept), so the first table may flatter it.",
     ),
     "five-per-class": ("A linear model at 5 pixels a class", "Each seed draws the same split as it does for HPFF-CA."),
     "baselines": (
@@ -49,7 +49,10 @@ STUDIES = {
         "On the split of DBDA's seed 0. The published figures are from Table 7 of the DBDA paper, whose AA is mean "
         "precision.",
     ),
-    "hpff-ca-ablations": ("HPFF-CA's ablations", "The rows of the paper's Table 6, on the same splits."),
+    "hpff-ca-ablations": (
+        "HPFF-CA's ablations",
+        "The rows of the paper's Table 6, on the same splits. `full` is seeds 0 to 2 of the first table.",
+    ),
     "spatial": (
         "A spatial split of Indian Pines",
         "One `spatial:0.5` split with a buffer of 9 pixels, which leaves classes 7 and 9 untested. The networks get "
@@ -74,6 +77,8 @@ def study(name: str) -> str:
         f"- {label}: {', '.join(in_percent([r['oa']]) for r in runs)}\n" for label, runs in rows.items() if runs[1:]
     ]
     listing = f"\nOA of each seed, from 0:\n\n{''.join(each)}" if each else ""
+    if name == "papers":
+        listing += f"\nRecall of each class. The smallest have only a few test pixels.\n\n{class_table(rows)}"
     return f"## {title}\n\n{method}\n\n{score_table(rows, times=False)}{listing}"
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-_FEW_PIXELS = 200
+FEW_PIXELS = 200
 
 
 def percent(value: float | None, digits: int = 2) -> str:
@@ -44,7 +44,7 @@ def trust(record: Mapping[str, Any]) -> list[str]:
             "Optimistic: the starting weights were trained on other pixels of this same scene, which no leakage figure "
             "counts. For a fair test, train without --init."
         )
-    if record["pixels"] < _FEW_PIXELS:
+    if record["pixels"] < FEW_PIXELS:
         lines.append(f"With only {pixels(record['pixels'])}, another split could move these scores by many points.")
     if untested := record["split"]["untested"]:
         lines.append(f"Trained but not tested, for lack of test pixels: class {', '.join(map(str, untested))}.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import tempfile
 import time
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
+from traitlets.config import Config
 
 
 def execute(path: Path) -> nbformat.NotebookNode:
@@ -16,7 +18,8 @@ def execute(path: Path) -> nbformat.NotebookNode:
     notebook = nbformat.read(path, as_version=4)
     with tempfile.TemporaryDirectory() as folder:
         options = {"record_timing": False, "coalesce_streams": True, "resources": {"metadata": {"path": folder}}}
-        return NotebookClient(notebook, **options).execute()
+        sockets = {"transport": "ipc", "ip": f"{folder}/kernel"} if os.name == "posix" else {}  # no open TCP port
+        return NotebookClient(notebook, config=Config(KernelManager=Config(sockets)), **options).execute()
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hsikeras._tables import as_csv, markdown
+from hsikeras._verdict import FEW_PIXELS
 
 Record = Mapping[str, Any]
 Rows = Mapping[str, Sequence[Record]]  # the runs of each row of a table
@@ -53,8 +54,9 @@ def score_table(rows: Rows, *, times: bool = True) -> str:
         published = [_published(runs).get(key) for runs in rows.values()]
         if any(published):
             columns[f"Paper's {title}"] = [in_percent([value]) if value else "" for value in published]
-    for key, title in (("inside", "Inside"), ("overlap", "Overlap"), ("unseen_oa", "Unseen OA")):
+    for key, title in (("inside", "Inside"), ("overlap", "Overlap")):
         columns[title] = [in_percent((run["leakage"][key] for run in runs), 1, spread=False) for runs in rows.values()]
+    columns["Unseen OA"] = [_unseen(runs) for runs in rows.values()]
     if times:
         columns["Training s"] = [f"{np.mean([run['seconds']['train'] for run in runs]):.1f}" for runs in rows.values()]
         columns["Pixels/s"] = [f"{np.mean([_rate(run) for run in runs]):.0f}" for runs in rows.values()]
@@ -91,6 +93,13 @@ def summary_csv(rows: Rows) -> str:
             line[key], line[f"{key}_sd"] = mean_and_spread(values)
         lines.append(line)
     return as_csv(list(lines[0]), [list(line.values()) for line in lines])
+
+
+def _unseen(runs: Sequence[Record]) -> str:
+    """With the pixel count of an average run, where that is too few to trust."""
+    text = in_percent((run["leakage"]["unseen_oa"] for run in runs), 1, spread=False)
+    pixels = np.mean([run["leakage"]["unseen_pixels"] for run in runs])
+    return f"{text} ({np.ceil(pixels):.0f} px)" if 0 < pixels < FEW_PIXELS else text
 
 
 def _published(runs: Sequence[Record]) -> Mapping[str, float]:
