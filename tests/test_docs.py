@@ -73,7 +73,8 @@ def test_links(page):
         file = page.parent / target if target else page
         assert file.exists(), target
         if anchor:
-            assert anchor in [h.lower().replace(" ", "-") for h in re.findall("^#+ (.*)", file.read_text(), re.M)]
+            headings = re.findall("^#+ (.*)", file.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
 def test_every_public_name_field_and_flag_is_documented():
