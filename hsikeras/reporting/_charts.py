@@ -57,7 +57,7 @@ def plot_confusion(scores: Mapping[str, Any]) -> Figure:
     labels = [class_label(item["id"], {item["id"]: item["name"]}) for item in classes]
     figure = new_figure(side + 0.065 * max(map(len, labels)), side)
     axes = figure.subplots()
-    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")  # a fixed aspect can push a label off the figure
     every = slice(None, None, -(-len(classes) // 50))
     axes.set_yticks(range(len(classes))[every], labels[every], fontsize=8)
     axes.set_xticks(range(len(classes))[every], [str(item["id"]) for item in classes][every], fontsize=8)

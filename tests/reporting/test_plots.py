@@ -78,3 +78,11 @@ def test_the_report_is_self_contained_leads_with_the_verdict_and_keeps_text_as_t
     assert page.index("Overall accuracy") < page.index("No test pixel lies inside") < page.index("<img")
     assert "&lt;b&gt;forest&lt;/b&gt;" in page
     assert "<b>forest" not in page
+
+
+@pytest.mark.parametrize("count", [2, 6, 16])
+def test_the_confusion_matrix_keeps_its_labels_inside_the_figure(count):
+    labels = np.arange(1, count + 1)[None]
+    figure = hk.reporting.plot_confusion(hk.evaluation.score(labels, labels, {2: "Corn senesced green weeds"}))
+    figure.draw_without_rendering()
+    assert figure.axes[0].yaxis.label.get_window_extent().x0 >= 0
