@@ -79,9 +79,16 @@ class ModelGraph:
         return max(math.prod(size or 1 for size in x.shape[1:]) for x in tensors)
 
     def on_tile(self, tile: tf.Tensor) -> list[tf.Tensor]:
-        """The frontier's maps for `(1, rows, cols, bands)` of any size."""
-        values = _runner(self._shared_steps, any_size=True)({id(self._input): tile})
-        return [values[id(x)] for x in self.frontier]
+        """The frontier's maps for `(rows, cols, bands)` of any size.
+
+        The tile runs as a batch of two overlapping halves: without AVX-512, oneDNN takes a scalar kernel, about 100
+        times slower, for a 2-D convolution on a batch of one.
+        """
+        rows, lost = tf.shape(tile)[0], [self._input.shape[1] - x.shape[1] for x in self.frontier]
+        half = (rows + max(lost) + 1) // 2
+        halves = tf.stack([tile[:half], tile[rows - half :]])
+        values = _runner(self._shared_steps, any_size=True)({id(self._input): halves})
+        return [tf.concat([values[id(x)][0, : rows - half], values[id(x)][1]], axis=0) for x in self.frontier]
 
     def on_patches(self, *, shared: bool) -> Callable[[Sequence[tf.Tensor]], tf.Tensor]:
         """A function to the model's output from the frontier's windows or, if not `shared`, from the patches.

@@ -79,25 +79,28 @@ class TilePredictor:
     def _outputs(self, padded: tf.Tensor, origins: tf.Tensor, shared: bool) -> tf.Tensor:
         """The model's output for the patch at each origin."""
         size = self.geometry.size
-        maps = self._graph.on_tile(padded[None]) if shared else [padded[None]]
+        maps = self._graph.on_tile(padded) if shared else [padded]
         shapes = [tuple(x.shape[1:]) for x in self._graph.frontier] if shared else [(size, size, self._bands)]
         tables = [tf.reshape(x, (-1, math.prod(shape[2:]))) for x, shape in zip(maps, shapes, strict=True)]
         finish = self._graph.on_patches(shared=shared)
-        batch = int(np.clip(_BATCH_VALUES // self._graph.values_per_patch(shared=shared), 16, 512))
+        # An even number of patches in even batches leaves no batch of one, which is slow: see `ModelGraph.on_tile`.
+        batch = int(np.clip(_BATCH_VALUES // self._graph.values_per_patch(shared=shared), 16, 512)) // 2 * 2
+        patches = tf.shape(origins)[0]
+        origins = tf.pad(origins, ((0, patches % 2), (0, 0)))
         one = (size, size, self.classes) if self.geometry.per_pixel else (self.classes,)
 
         def step(i: tf.Tensor, results: tf.TensorArray) -> tuple[tf.Tensor, tf.TensorArray]:
             some = origins[i * batch : (i + 1) * batch]
             inputs = [
-                tf.reshape(tf.gather(table, _flat_windows(some, shape, tf.shape(x)[2])), (-1, *shape))
+                tf.reshape(tf.gather(table, _flat_windows(some, shape, tf.shape(x)[1])), (-1, *shape))
                 for table, x, shape in zip(tables, maps, shapes, strict=True)
             ]
             return i + 1, results.write(i, tf.reshape(tf.cast(finish(inputs), tf.float32), (-1, *one)))
 
-        count = (tf.shape(origins)[0] + batch - 1) // batch
+        count = (patches + batch - 1) // batch
         empty = tf.TensorArray(tf.float32, count, infer_shape=False, element_shape=(None, *one))
         _, results = tf.while_loop(lambda i, _: i < count, step, (0, empty), parallel_iterations=2)
-        return tf.reshape(results.concat(), (-1, *one))
+        return tf.reshape(results.concat(), (-1, *one))[:patches]
 
 
 def _flat_windows(origins: tf.Tensor, shape: Sequence[int], width: tf.Tensor) -> tf.Tensor:

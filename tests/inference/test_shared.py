@@ -1,6 +1,7 @@
 import keras
 import numpy as np
 import pytest
+import tensorflow as tf
 from support import IDS, SMALL, patch_by_patch, randomize, toy_scene, untrained
 
 import hsikeras as hk
@@ -48,6 +49,18 @@ def test_the_map_equals_patch_by_patch_at_borders_and_seams(name):
 def test_baselines_too(name):
     recipe = hk.recipes.get(name).replace(patch_size=ENTRIES[name].min_patch)
     assert_equals_patch_by_patch(randomize(build_model(recipe, 16, 3)))
+
+
+@pytest.mark.parametrize(("rows", "shared"), [(1, True), (2, True), (1, False)])
+def test_no_convolution_gets_a_batch_of_one(rows, shared, monkeypatch):
+    """oneDNN runs such a batch on a scalar kernel unless the processor has AVX-512."""
+    model, batches, conv2d = randomize(hk.models.baselines.FDSSC((5, 5, 16), 3)), [], tf.nn.conv2d
+    padded = np.random.default_rng(0).normal(size=(rows + 4, 5, 16)).astype(np.float32)
+    expected = model(np.stack([padded[row : row + 5] for row in range(rows)]))
+    monkeypatch.setattr(tf.nn, "conv2d", lambda x, *args: batches.append(x.shape[0]) or conv2d(x, *args))
+    result = _tiles.TilePredictor(model).probabilities(tf.constant(padded), tf.ones((rows, 1), bool), shared=shared)
+    np.testing.assert_allclose(result[:, 0], expected, atol=1e-4)
+    assert set(batches) == {2}
 
 
 def test_where_the_shared_part_ends():
