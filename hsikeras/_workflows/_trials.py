@@ -75,7 +75,7 @@ def run_trial(trial: Trial, scene: Scene, folder: Path, *, verbose: bool) -> dic
 
         classical = ClassicalClassifier(recipe, scene, split, trial.seed)
         training, trained = time.perf_counter() - began, time.perf_counter()
-        recipe, predicted = classical.recipe, classical.predict()
+        recipe, predicted = classical.recipe, classical.predict(scene)
     else:
         load_tensorflow()
         from hsikeras.classifier import Classifier

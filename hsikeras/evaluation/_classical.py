@@ -30,21 +30,27 @@ class ClassicalClassifier:
     """
 
     def __init__(self, recipe: Recipe, scene: Scene, split: Split, seed: int) -> None:
-        self.recipe, transform = fit_transform(recipe, scene)
-        self._features, self._valid = transform._apply(scene.cube[:, :], scene.nodata)
-        if recipe.patch_size > 1:
-            sigma = recipe.patch_size // 2 / _BLUR_DEVIATIONS
-            self._features = gaussian_filter(self._features, (sigma, sigma, 0), truncate=_BLUR_DEVIATIONS)
-        training = (split.train > 0) & self._valid
-        self._estimator = _estimator(recipe.model, self._features.shape[-1], split.train[training], seed)
+        self.recipe, self._transform = fit_transform(recipe, scene)
+        features, valid = self._features(scene)
+        training = (split.train > 0) & valid
+        self._estimator = _estimator(recipe.model, features.shape[-1], split.train[training], seed)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
-            self._estimator.fit(self._features[training], split.train[training])
+            self._estimator.fit(features[training], split.train[training])
 
-    def predict(self) -> np.ndarray:
-        predicted = np.zeros(self._valid.shape, np.int32)
-        predicted[self._valid] = self._estimator.predict(self._features[self._valid])
+    def predict(self, scene: Scene) -> np.ndarray:
+        """From the raw cube, as a network does, so that their speeds compare."""
+        features, valid = self._features(scene)
+        predicted = np.zeros(valid.shape, np.int32)
+        predicted[valid] = self._estimator.predict(features[valid])
         return predicted
+
+    def _features(self, scene: Scene) -> tuple[np.ndarray, np.ndarray]:
+        features, valid = self._transform._apply(scene.cube[:, :], scene.nodata)
+        if self.recipe.patch_size > 1:
+            sigma = self.recipe.patch_size // 2 / _BLUR_DEVIATIONS
+            features = gaussian_filter(features, (sigma, sigma, 0), truncate=_BLUR_DEVIATIONS)
+        return features, valid
 
 
 def _estimator(name: str, bands: int, targets: np.ndarray, seed: int) -> Any:
