@@ -27,17 +27,23 @@ def steps(model: Any, data: Any, count: int) -> list[float]:
     return list(np.diff(ends))
 
 
-def spare_stock_the_crash() -> None:
-    """oneDNN's gradient of a strided 1x1x1 convolution can crash, so the stock layer gets our subsampling for it."""
+def spare_stock_the_worst() -> None:
+    """The stock layer gets our ways around two of oneDNN's gradients.
+
+    That of a strided 1x1x1 convolution can crash. Without AVX-512, that of a padded one takes minutes.
+    """
     import keras
 
-    from hsikeras.layers._convolution import _subsample
+    from hsikeras.layers._convolution import _conv3d, _subsample
+    from hsikeras.layers._cpu import has_avx512
 
     original = keras.layers.Conv3D.convolution_op
 
     def convolution_op(self: Any, x: Any, kernel: Any) -> Any:
         if set(self.kernel_size) == {1}:
             return keras.ops.conv(_subsample(x, self.strides), kernel)
+        if not has_avx512():
+            return _conv3d(x, kernel, self.strides, self.padding.upper())
         return original(self, x, kernel)
 
     keras.layers.Conv3D.convolution_op = convolution_op
@@ -56,7 +62,7 @@ def measure(name: str) -> None:
     data = tf.data.Dataset.from_tensors((x, rng.integers(0, 16, (recipe.batch_size, *tuned.output_shape[1:-1]))))
     compile_model(tuned, recipe)
     compile_model(stock, recipe)
-    spare_stock_the_crash()
+    spare_stock_the_worst()
 
     first = [min(steps(tuned, data, 2))]
     peak = own_peak_gb()

@@ -6,7 +6,7 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from hsikeras.layers._cpu import project, shape_of, tuned
+from hsikeras.layers._cpu import has_avx512, project, shape_of, tuned
 
 _VECTOR_LANES = 16
 
@@ -76,8 +76,13 @@ def _lowered(
 
 
 def _conv3d(x: tf.Tensor, kernel: tf.Tensor, strides: tuple[int, ...], padding: str) -> tf.Tensor:
-    """oneDNN's kernel gradient is very slow for a volume with fewer rows than the kernel, so that is padded first."""
-    if padding == "SAME" and set(strides) == {1} and (x.shape[1] or kernel.shape[0]) < kernel.shape[0]:
+    """Pads first where oneDNN's kernel gradient for `SAME` is very slow.
+
+    With AVX-512, that is on a volume with fewer rows than the kernel. Without it, it is whenever rows are padded.
+    """
+    rows = kernel.shape[0]
+    slow = (x.shape[1] or rows) < rows if has_avx512() else rows > 1
+    if slow and padding == "SAME" and set(strides) == {1}:
         x, padding = tf.pad(x, [(0, 0), *(((k - 1) // 2, k // 2) for k in kernel.shape[:3]), (0, 0)]), "VALID"
     return tf.nn.conv3d(x, kernel, [1, *strides, 1], padding)
 

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+import numpy as np
 import tensorflow as tf
 
 _ROW_LENGTH = 1024
@@ -28,6 +29,13 @@ def stock_kernels() -> Iterator[None]:
 def tuned(x: tf.Tensor) -> bool:
     """Whether `x` should take the tuned path. A GPU is faster with the ordinary kernels."""
     return x.dtype == tf.float32 and not _stock.get() and not tf.config.get_visible_devices("GPU")
+
+
+@functools.cache
+def has_avx512() -> bool:
+    extensions = np.show_config(mode="dicts").get("SIMD Extensions", {})
+    names = [*extensions.get("baseline", ()), *extensions.get("found", ())]
+    return bool({"AVX512_SKX", "X86_V4"} & set(names))  # NumPy's name for it before and from 2.4
 
 
 @functools.cache

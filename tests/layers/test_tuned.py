@@ -1,6 +1,9 @@
 """The tuned layers against Keras's own: outputs, gradients and statistics."""
 
 import itertools
+import os
+import subprocess
+import sys
 
 import keras
 import numpy as np
@@ -8,6 +11,7 @@ import pytest
 import tensorflow as tf
 
 from hsikeras import layers
+from hsikeras.layers import _convolution
 from hsikeras.layers._cpu import stock_kernels
 
 RNG = np.random.default_rng(0)
@@ -59,13 +63,16 @@ def convolve(x, kernel, bias, strides, padding):
         (6, (3, 3, 3), (1, 1, 1), "valid"),
         (6, (5, 5, 5), (1, 1, 1), "same"),
         (7, (5, 5, 5), (1, 1, 1), "same"),
+        (6, (2, 4, 3), (1, 1, 1), "same"),
         (4, (7, 3, 3), (1, 1, 1), "same"),
         (2, (1, 9, 7), (1, 1, 1), "same"),
         (2, (1, 1, 6), (1, 1, 1), "same"),
         (1, (3, 3, 3), (1, 1, 1), "same"),
     ],
 )
-def test_convolution(bands, kernel, strides, padding):
+@pytest.mark.parametrize("avx512", [True, False])
+def test_convolution(bands, kernel, strides, padding, avx512, monkeypatch):
+    monkeypatch.setattr(_convolution, "has_avx512", lambda: avx512)
     x = RNG.normal(size=(2, 5, 4, bands, 3)).astype(np.float32)
     ours = layers.Conv3D(4, kernel, strides, padding, bias_initializer="random_normal")
     stock = keras.layers.Conv3D(4, kernel, strides, padding)
@@ -80,6 +87,28 @@ def test_convolution(bands, kernel, strides, padding):
         assert_all_close(results, output_and_gradients(stock, x, stock.weights))
     else:  # oneDNN's gradient for a kernel smaller than its stride can crash the process
         assert_all_close(results[:1], [stock(x)])
+
+
+GRADIENTS = """
+from hsikeras import layers
+import tensorflow as tf
+
+for kernel in [(3, 3, 1), (3, 3, 3), (5, 5, 5), (7, 7, 1)]:
+    layer = layers.Conv3D(8, kernel, padding="same")
+    with tf.GradientTape() as tape:
+        y = layer(tf.ones((2, 5, 5, 6, 8)))
+    tape.gradient(y, layer.weights)
+"""
+
+
+def test_a_padded_convolution_takes_no_scalar_kernel_on_avx2():
+    environment = {**os.environ, "ONEDNN_VERBOSE": "1"}
+    log = subprocess.run([sys.executable, "-c", GRADIENTS], env=environment, capture_output=True, text=True, check=True)
+    kernels = [line.split(",convolution,")[1] for line in log.stdout.splitlines() if ",convolution," in line]
+    if "isa:Intel AVX2" not in log.stdout:
+        pytest.skip("oneDNN is not on its AVX2 kernels")
+    assert sum("backward_weights" in kernel for kernel in kernels) == 4
+    assert not [kernel for kernel in kernels if kernel.startswith("ref")]
 
 
 @pytest.mark.parametrize("activation", [None, "relu", "mish"])
