@@ -135,8 +135,7 @@ class Classifier:
             scene, split = with_splits(scene, split, patch_geometry(recipe).reach)
         if split is not None and not isinstance(split, Split):
             raise InputError(f"One scene takes one Split, not a {type(split).__name__}. See hsikeras.splits.")
-        refusal = None if entry(recipe.model).trains_in_bfloat16 else "it is not known to help this model"
-        precision = granted(precision, "Training", refusal or obstacle())
+        precision = granted(precision, "Training", _against_training(recipe))
         ready = prepare(recipe, scene, split, seed, init.transform if init else transform)
 
         if entry(recipe.model).solved:
@@ -243,8 +242,7 @@ def stream(
     if where is not None and np.shape(where) != scene.shape[:2]:
         raise InputError(f"`where` has shape {np.shape(where)}, but the scene is {scene.shape[:2]}.")
     wanted = None if where is None else np.asarray(where) != 0
-    refusal = "this model's distances need every digit" if entry(classifier.recipe.model).solved else None
-    precision = granted(precision, "Mapping", refusal or (obstacle() if scheduler is None else None))
+    precision = granted(precision, "Mapping", _against_mapping(classifier.recipe, here=scheduler is None))
     if classifier._cached_predictor is None:
         classifier._cached_predictor = ScenePredictor(classifier.transform, classifier.model)
     if scheduler is None:
@@ -256,6 +254,22 @@ def stream(
             yield from classifier._cached_predictor.stream(
                 scene, wanted, verbose=verbose, mapper=mapper, precision=precision
             )
+
+
+def precisions_used(recipe: Recipe, asked: str) -> dict[str, str]:
+    """For a run's record: what its training and its map get in this process."""
+    reasons = {"precision": _against_training(recipe), "map_precision": _against_mapping(recipe, here=True)}
+    return {key: "float32" if reason else asked for key, reason in reasons.items()}
+
+
+def _against_training(recipe: Recipe) -> str | None:
+    return obstacle() if entry(recipe.model).trains_in_bfloat16 else "it is not known to help this model"
+
+
+def _against_mapping(recipe: Recipe, *, here: bool) -> str | None:
+    if entry(recipe.model).solved:
+        return "this model's distances need every digit"
+    return obstacle() if here else None
 
 
 def _copy_body(source: keras.Model, target: keras.Model) -> None:

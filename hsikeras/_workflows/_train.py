@@ -76,12 +76,15 @@ def train(
     fitted = _run.fit(recipe, scene, split, seed, init=start, checkpoint=folder.checkpoint, precision=precision)
 
     def score(drawn: Drawn) -> dict[str, Any]:
+        from hsikeras.classifier import precisions_used
+
         scores = _run.tested(fitted, drawn.on_labels)
         if test_labels is not None:
             scores["split"]["rule"] = "given"
         if init is not None and _saw_other_pixels(Lineage.of(init), scene, fitted.split):
             scores["leakage"]["inherited"] = scores["optimistic"] = True
-        return {**_run.record_of(fitted, scores, drawn.seconds, drawn.pixels), "init": init, "precision": precision}
+        record = _run.record_of(fitted, scores, drawn.seconds, drawn.pixels)
+        return {**record, "init": init, **precisions_used(recipe, precision)}
 
     return _run.publish(folder, fitted, map_scenes(fitted.classifier, scene, precision=precision), score, analyst=False)
 

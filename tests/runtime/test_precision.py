@@ -1,3 +1,5 @@
+import json
+
 import keras
 import numpy as np
 import pytest
@@ -49,3 +51,15 @@ def test_another_processor_says_so_and_a_wrong_name_is_refused(cli, toy_run, toy
     code, _, error = cli(*command, "bfloat16")
     assert (code, "no such arithmetic" in error) == (0, True)
     np.testing.assert_array_equal(np.load(tmp_path / "m.npy"), hk.read_scene(toy_run / "map.tif").cube[..., 0])
+
+
+@pytest.mark.parametrize(
+    ("model", "obstacle", "mapped_in"),
+    [("edge-kernel", None, "float32"), ("cnn-1d", None, "bfloat16"), ("cnn-1d", "no such arithmetic", "float32")],
+)
+def test_a_run_records_the_precision_that_it_got(cli, toy_files, tmp_path, monkeypatch, model, obstacle, mapped_in):
+    monkeypatch.setattr("hsikeras.classifier.obstacle", lambda: obstacle)
+    options = "--model", model, "--precision", "bfloat16", *(("--epochs", 1) if model == "cnn-1d" else ())
+    assert cli("train", toy_files[0], "--labels", toy_files[1], *options, "--out", tmp_path / "run")[0] == 0
+    record = json.loads((tmp_path / "run" / "metrics.json").read_text())
+    assert (record["precision"], record["map_precision"]) == ("float32", mapped_in)
