@@ -13,6 +13,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import keras
 import tensorflow as tf
@@ -49,13 +50,20 @@ class Stage:
         return max(math.prod(size or 1 for size in self.shape(x)) for x in tensors)
 
 
+class Nested(NamedTuple):
+    """A stage on small patches, and the one on whole patches that follows it."""
+
+    small: Stage
+    whole: Stage
+
+
 class ModelGraph:
     """The steps of a model in inference mode.
 
     Attributes:
         whole: All of them.
         rest: Those that a tile does not share.
-        nested: `rest` as a stage on small patches and one on whole patches; empty if that would gain little.
+        nested: `rest` cut in two; None if that would gain little.
         frontier: The shared tensors that `rest` reads.
     """
 
@@ -71,7 +79,7 @@ class ModelGraph:
                 others.append(step)
         self.whole, self.rest = Stage(steps, [output]), Stage(others, [output])
         self.frontier, self._shared = self.rest.inputs, list(shared.values())
-        self.nested = _nest(self.rest) if len(output.shape) == 2 else []
+        self.nested = _nest(self.rest) if len(output.shape) == 2 else None
         self._convolves = any(step.convolves for step in self._shared_steps)
         self._per_pixel = self._convolves and all(step.reach == 0 for step in self._shared_steps)
 
@@ -88,7 +96,7 @@ class ModelGraph:
     @property
     def values_per_pixel(self) -> int:
         """Of the widest tensor held for a whole tile. Small patches count half: little else is held beside them."""
-        small = sum(math.prod(stage.shape(x)) for stage in self.nested[:1] for x in stage.outputs)
+        small = sum(math.prod(self.nested.small.shape(x)) for x in self.nested.small.outputs) if self.nested else 0
         return max(small // 2, _widest([self._input, *self.frontier] if self._per_pixel else self._shared))
 
     def on_tile(self, tile: tf.Tensor) -> list[tf.Tensor]:
@@ -127,7 +135,7 @@ class ModelGraph:
         ]
 
 
-def _nest(rest: Stage) -> list[Stage]:
+def _nest(rest: Stage) -> Nested | None:
     """Cut at the margin that saves the most multiplications."""
     margins, side = dict.fromkeys(map(id, rest.inputs), 0), None
     for step in rest.steps:
@@ -135,7 +143,7 @@ def _nest(rest: Stage) -> list[Stage]:
         if reach is not None and all(id(x) in margins for x in step.inputs) and size == (side or size[0],) * 2:
             margins[id(step.outputs[0])], side = reach + max(margins[id(x)] for x in step.inputs), size[0]
     if side is None:
-        return []
+        return None
 
     def within(margin: int) -> list[Step]:
         return [step for step in rest.steps if margins.get(id(step.outputs[0]), math.inf) <= margin]
@@ -145,13 +153,13 @@ def _nest(rest: Stage) -> list[Stage]:
 
     margin = max(set(margins.values()), key=saving)
     if not margin or saving(margin) <= _LEAST_SAVING * sum(step.products for step in rest.steps):
-        return []
+        return None
     steps = within(margin)
     if not steps[-1].products and len(steps[-1].inputs) == 1:  # cheaper to repeat than to store
         steps.pop()
     early = {id(step.outputs[0]) for step in steps}
     late = Stage([step for step in rest.steps if id(step.outputs[0]) not in early], rest.outputs)
-    return [Stage(steps, [x for x in late.inputs if id(x) in early], margin), late]
+    return Nested(Stage(steps, [x for x in late.inputs if id(x) in early], margin), late)
 
 
 def _distinct(tensors: Iterable[keras.KerasTensor]) -> list[keras.KerasTensor]:

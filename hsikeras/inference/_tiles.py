@@ -54,7 +54,8 @@ class TilePredictor:
     def __call__(self, padded: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         """As `probabilities`, with each kind of sharing only where enough pixels are wanted for it to gain."""
         patches, size = np.count_nonzero(wanted) / self.geometry.stride**2, self.geometry.size
-        nested = any(patches * size**2 > wanted.size * (2 * stage.margin + 1) ** 2 for stage in self._graph.nested[:1])
+        cut = self._graph.nested
+        nested = cut is not None and bool(patches * size**2 > wanted.size * (2 * cut.small.margin + 1) ** 2)
         shared = nested or (self._graph.shares_work and bool(patches * size**2 > padded.shape[0] * padded.shape[1]))
         if (key := (shared, nested, in_bfloat16())) not in self._traced:
             function = tf.function(functools.partial(self.probabilities, shared=shared, nested=nested), autograph=False)
@@ -80,7 +81,8 @@ class TilePredictor:
         origins = tf.cast(tf.where(touched[0, :, :, 0] > 0), tf.int32) * stride
         height, width = tf.shape(padded)[0], tf.shape(padded)[1]
         votes = self._outputs(padded, origins, shared, nested)
-        sums = tf.math.unsorted_segment_sum(votes, _flat_windows(origins, size, width), height * width)
+        places = _places(origins, tf.range(size), tf.range(size), width)
+        sums = tf.math.unsorted_segment_sum(votes, places, height * width)
         sums = tf.reshape(sums, (height, width, self.classes))
         return tf.slice(sums, (context[0], context[0], 0), (rows, cols, self.classes)) * mask / 4
 
@@ -111,7 +113,7 @@ class _Source:
         side = 2 * self.margin + 1
         rows, cols = (np.clip(np.arange(size) - self.margin, 0, size - side).astype(np.int32) for size in shape[:2])
         inside = (np.arange(shape[0]) - rows)[:, None] * side + np.arange(shape[1]) - cols
-        places = (origins[:, 0, None, None] + rows[:, None]) * self.width + origins[:, 1, None, None] + cols
+        places = _places(origins, rows, cols, self.width)
         pixels = tf.reshape(self.values, (-1, math.prod(shape[2:])))
         return tf.reshape(tf.gather(pixels, places * side**2 + inside.astype(np.int32)), (-1, *shape))
 
@@ -137,7 +139,6 @@ def _run(stage: Stage, sources: Mapping[int, _Source], origins: tf.Tensor) -> li
     return [tf.reshape(array.concat(), (-1, *shape)) for array, shape in zip(results, shapes, strict=True)]
 
 
-def _flat_windows(origins: tf.Tensor, size: int, width: tf.Tensor) -> tf.Tensor:
-    """For square windows, each pixel's row-major index in a map of this width."""
-    offsets = tf.range(size)[:, None] * width + tf.range(size)
-    return (origins[:, 0] * width + origins[:, 1])[:, None, None] + offsets
+def _places(origins: tf.Tensor, rows: tf.Tensor, cols: tf.Tensor, width: tf.Tensor) -> tf.Tensor:
+    """In a map of this width, the row-major indices of the grid of these offsets from each origin."""
+    return (origins[:, 0, None, None] + rows[:, None]) * width + origins[:, 1, None, None] + cols

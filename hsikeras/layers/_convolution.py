@@ -6,7 +6,7 @@ import keras
 import tensorflow as tf
 
 from hsikeras._runtime._precision import in_bfloat16
-from hsikeras.layers._cpu import has_avx512, project, shape_of, tuned
+from hsikeras.layers._cpu import biased, has_avx512, project, shape_of, tuned
 from hsikeras.layers._fourier import by_fourier
 
 _VECTOR_LANES = 16
@@ -38,8 +38,7 @@ def convolve(layer: Conv3D, x: tf.Tensor, kernel: tf.Tensor, bias: tf.Tensor | N
     """The layer's convolution with these weights in place of its own, and no activation."""
     if _lowers(layer, x):
         return _lowered(x, tf.convert_to_tensor(kernel), bias, tuple(layer.strides), layer.padding.upper())
-    y = keras.layers.Conv3D.convolution_op(layer, x, kernel)
-    return y if bias is None else tf.nn.bias_add(y, bias)
+    return biased(keras.layers.Conv3D.convolution_op(layer, x, kernel), bias)
 
 
 def _lowered(
@@ -55,15 +54,15 @@ def _lowered(
     batch, height, width, bands, _ = shape_of(x)
     per_pixel = (rows, cols) == strides[:2] == (1, 1)
 
-    def biased(y: tf.Tensor, repeats: int = 1) -> tf.Tensor:
-        return y if bias is None else tf.nn.bias_add(y, tf.tile(bias, [repeats]))
+    def tiled_bias(repeats: int) -> tf.Tensor | None:
+        return None if bias is None else tf.tile(bias, [repeats])
 
     if depth == bands and (padding == "VALID" or depth == 1):  # one position along the bands: they are channels
         flat = tf.reshape(x, (batch, height, width, bands * inputs))
         if per_pixel:
             y = project(flat, tf.reshape(kernel, (-1, filters)), bias)
         else:
-            y = biased(tf.nn.conv2d(flat, tf.reshape(kernel, (rows, cols, -1, filters)), strides[:2], padding))
+            y = biased(tf.nn.conv2d(flat, tf.reshape(kernel, (rows, cols, -1, filters)), strides[:2], padding), bias)
         return tf.expand_dims(y, 3)
 
     if (rows, cols, depth) == (1, 1, 1):  # also avoids oneDNN's gradient for such strided kernels, which can crash
@@ -72,11 +71,11 @@ def _lowered(
     narrow = min(inputs, filters) < _VECTOR_LANES and padding == "SAME" and set(strides) == {1}
     if narrow and bands % 2 == 0 and (depth == 5 or (depth == 7 and per_pixel and has_avx512())):
         pairs = tf.reshape(x, (batch, height, width, bands // 2, 2 * inputs))
-        y = _plain(pairs, _paired(kernel), None if bias is None else tf.tile(bias, [2]), strides, padding)
+        y = _plain(pairs, _paired(kernel), tiled_bias(2), strides, padding)
         return tf.reshape(y, (batch, height, width, bands, filters))
 
     if narrow and depth == 1 and _fourier_gains(x.shape[1:3], rows * cols):
-        y = biased(tf.reshape(by_fourier(x, kernel), (-1, bands * filters)), repeats=bands)
+        y = biased(tf.reshape(by_fourier(x, kernel), (-1, bands * filters)), tiled_bias(bands))
         return tf.reshape(y, (batch, height, width, bands, filters))
 
     return _plain(x, kernel, bias, strides, padding)
@@ -87,12 +86,11 @@ def _plain(
 ) -> tf.Tensor:
     """One of oneDNN's convolutions: for a kernel one pixel wide, a 2-D one over (pixels, bands)."""
     if not tuple(kernel.shape[:2]) == strides[:2] == (1, 1):
-        y = _conv3d(x, kernel, strides, padding)
-        return y if bias is None else tf.nn.bias_add(y, bias)
+        return biased(_conv3d(x, kernel, strides, padding), bias)
     batch, height, width, bands, inputs = shape_of(x)
     spectra = tf.reshape(x, (batch, height * width, bands, inputs))
     y = tf.nn.conv2d(spectra, tf.squeeze(kernel, 0), (1, strides[2]), padding)
-    return tf.reshape(y if bias is None else tf.nn.bias_add(y, bias), (batch, height, width, *y.shape[2:]))
+    return tf.reshape(biased(y, bias), (batch, height, width, *y.shape[2:]))
 
 
 def _fourier_gains(sides: tf.TensorShape, taps: int) -> bool:

@@ -56,10 +56,12 @@ def positions_per_row(x: tf.Tensor) -> int:
     return max((k for k in divisors if k * x.shape[-1] <= _ROW_LENGTH), default=divisors[0])
 
 
+def biased(y: tf.Tensor, bias: tf.Tensor | None) -> tf.Tensor:
+    return y if bias is None else tf.nn.bias_add(y, bias)
+
+
 def project(x: tf.Tensor, kernel: tf.Tensor, bias: tf.Tensor | None = None) -> tf.Tensor:
     """A dense layer on the last axis as one 2-D matmul, whose gradient is far cheaper than a broadcast one's."""
     inputs, outputs = kernel.shape
-    y = tf.matmul(tf.reshape(x, (-1, inputs)), kernel)
-    if bias is not None:
-        y = tf.nn.bias_add(y, bias)
+    y = biased(tf.matmul(tf.reshape(x, (-1, inputs)), kernel), bias)
     return tf.reshape(y, [*shape_of(x)[:-1], outputs])

@@ -85,7 +85,7 @@ def test_small_patches_follow_unpadded_layers_and_feed_several(options, margin):
     ends = [keras.layers.MaxPooling2D()(x) for x in (start, padded, keras.layers.Multiply()([start, padded]))]
     flat = keras.layers.Flatten()(keras.layers.Add()(ends))
     model = randomize(keras.Model(patches, keras.layers.Dense(3, "softmax")(flat)))
-    assert ModelGraph(model).nested[0].margin == margin
+    assert ModelGraph(model).nested.small.margin == margin
     assert_equals_patch_by_patch(model)
 
 
