@@ -43,11 +43,6 @@ STUDIES = {
         "The protocols differ, from 5 pixels a class to 20%, so these rows do not rank the networks. MFFDAN's paper "
         "does not use this scene. HPFF-CA's paper gives one figure with no spread.",
     ),
-    "da-imrn-any-epoch": (
-        "DA-IMRN with its authors' stopping rule",
-        "Seeds 0 to 2 when any epoch may be kept. [Our rule](models/da-imrn.md#which-epoch-is-kept) was chosen with "
-        "these scores known, so the first table's row for those seeds may flatter it.",
-    ),
     "rivals": (
         "Rivals under the protocol of a paper that compares with them",
         "Each has [the split, input and training](models/baselines.md#the-papers-tables) of "
@@ -73,7 +68,7 @@ STUDIES = {
 }
 OURS = (
     " [EdgeKernel](models/edge-kernel.md) is our own model, and not from any of the papers. Its rows use the "
-    "splits that today's recipe of that paper draws."
+    "same splits as the network above them."
 )
 Rows = dict[str, list[dict[str, Any]]]
 
@@ -93,8 +88,6 @@ def rows_of(name: str) -> Rows:
     plans = {trial.label: trial.recipe for run, (_, trial) in planned().items() if run.startswith(f"{name}/")}
     if name == "papers":
         plans = {model: plans[model] for model in PAPERS}
-    if name == "da-imrn-any-epoch":
-        plans = {"da-imrn": hk.recipes.get("da-imrn", "indian_pines")}
     rows: Rows = {}
     for label, recipe in plans.items():
         title = label + "".join(f", for {paper}" for paper in RIVALS if name == "rivals" and label in RIVALS[paper])
