@@ -133,6 +133,8 @@ def weights() -> str:
 AVIRIS bands of Indian Pines and its 16 classes, and nothing else.** For other data, train anew or
 [fine-tune](training.md#fine-tuning). These scores are of the weights as stored;
 [the manifest](../weights/manifest.json) has each one's checksums, recipe, seed, command and data credit.
+Version 0.1.0 ships other runs of 3DSA-MFN and DA-IMRN. To keep their maps, call `hk.pretrained(MODEL).save(FOLDER)`
+before you upgrade.
 
 {markdown(["Model", "Seed", "Kernels stored as", "OA", "AA", "Kappa"], rows)}"""
 
