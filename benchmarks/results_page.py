@@ -47,7 +47,8 @@ STUDIES = {
         "Rivals under the protocol of a paper that compares with them",
         "Each has [the split, input and training](models/baselines.md#the-papers-tables) of "
         "`hsikeras reproduce PAPER --rivals`, and the first seed of that paper's row above. The protocols differ, so "
-        "compare a row only with its paper's. DA-IMRN's paper takes its rivals' figures from other splits.",
+        "compare a row only with its paper's. DA-IMRN's paper takes its rivals' figures from other splits, and "
+        "MFFDAN's has none for this scene.",
     ),
     "own": ("EdgeKernel's shipped run", "[Our own model](models/edge-kernel.md), with its default recipe."),
     "five-per-class": ("A linear model at 5 pixels a class", "Each seed draws the same split as it does for HPFF-CA."),
