@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-floors lint notebooks benchmarks
+.PHONY: demo test test-avx2 test-floors lint notebooks benchmarks
 
 demo: .venv/.installed
 	$(BIN)/hsikeras train indian_pines --model hpff-ca --out runs/demo --resume
@@ -10,6 +10,14 @@ demo: .venv/.installed
 # Two test processes of one thread each: most of the time goes to tracing, not arithmetic.
 test: .venv/.installed-dev
 	TF_NUM_INTRAOP_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
+
+# The numerical tests as a processor without AVX-512 runs them: oneDNN, XLA, NumPy and OpenBLAS then take other kernels.
+test-avx2: .venv/.installed-dev
+	ONEDNN_MAX_CPU_ISA=AVX2 XLA_FLAGS=--xla_cpu_max_isa=AVX2 OPENBLAS_CORETYPE=Haswell \
+	NPY_DISABLE_CPU_FEATURES='X86_V4 AVX512_ICL AVX512_SPR' \
+	TF_NUM_INTRAOP_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile \
+		tests/layers tests/models tests/preprocessing tests/stored/test_stored.py \
+		tests/*/test_edge_kernel.py tests/*/test_shared.py
 
 # The oldest version of every dependency: train, open what users have stored, read files, export.
 # Keras itself cannot load a bare .keras file from a newer Keras.

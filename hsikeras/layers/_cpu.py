@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -13,6 +14,7 @@ import numpy as np
 import tensorflow as tf
 
 _ROW_LENGTH = 1024
+_BEFORE_AVX512 = ("SSE41", "AVX", "AVX2", "AVX2_VNNI", "AVX2_VNNI_2")
 _stock: ContextVar[bool] = ContextVar("stock_kernels", default=False)
 
 
@@ -33,6 +35,9 @@ def tuned(x: tf.Tensor) -> bool:
 
 @functools.cache
 def has_avx512() -> bool:
+    """Whether the processor has it, and oneDNN has not been told to do without."""
+    if os.environ.get("ONEDNN_MAX_CPU_ISA", "").upper() in _BEFORE_AVX512:
+        return False
     extensions = np.show_config(mode="dicts").get("SIMD Extensions", {})
     names = [*extensions.get("baseline", ()), *extensions.get("found", ())]
     return bool({"AVX512_SKX", "X86_V4"} & set(names))  # NumPy's name for it before and from 2.4

@@ -98,9 +98,11 @@ def test_other_labels_and_epoch_options_change_nothing(scene, split, probabiliti
 def test_the_patch_is_its_whole_reach(size, scene, split):
     classifier, reach = fit(scene, split, patch_size=size), size // 2
     before, cube = classifier.predict_proba(scene), scene.cube.copy()
-    cube[30, 30] = np.nan
-    changed = np.argwhere(np.abs(classifier.predict_proba(cube) - before).max(axis=-1) > 0)
-    assert np.abs(changed - 30).max() == reach
+    # A pixel without data leaves the batch. Others then move up in it, which changes their rounding on some processors.
+    for spectrum, rounding in ((scene.cube[2, 2], 0), (np.nan, 1e-6)):
+        cube[30, 30] = spectrum
+        changed = np.argwhere(np.abs(classifier.predict_proba(cube) - before).max(axis=-1) > rounding)
+        assert np.abs(changed - 30).max() == reach
     drawn = classifier.recipe.replace(sampling="spatial", train=0.5).split(scene.labels, 0)
     assert hk.splits.leakage(drawn, size)["inside"] == 0
 

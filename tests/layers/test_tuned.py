@@ -12,7 +12,7 @@ import tensorflow as tf
 
 from hsikeras import layers
 from hsikeras.layers import _convolution
-from hsikeras.layers._cpu import stock_kernels
+from hsikeras.layers._cpu import has_avx512, stock_kernels
 
 RNG = np.random.default_rng(0)
 
@@ -97,22 +97,30 @@ GRADIENTS = """
 from hsikeras import layers
 import tensorflow as tf
 
-for kernel in [(3, 3, 1), (3, 3, 3), (5, 5, 5), (7, 7, 1)]:
+# On a smaller patch, the last of these would run as Fourier transforms and be no convolution.
+for side, kernel in [(5, (3, 3, 1)), (5, (3, 3, 3)), (5, (5, 5, 5)), (22, (7, 7, 1))]:
     layer = layers.Conv3D(8, kernel, padding="same")
     with tf.GradientTape() as tape:
-        y = layer(tf.ones((2, 5, 5, 6, 8)))
+        y = layer(tf.ones((2, side, side, 6, 8)))
     tape.gradient(y, layer.weights)
 """
 
 
 def test_a_padded_convolution_takes_no_scalar_kernel_on_avx2():
-    environment = {**os.environ, "ONEDNN_VERBOSE": "1"}
+    environment = {**os.environ, "ONEDNN_VERBOSE": "1", "ONEDNN_MAX_CPU_ISA": "AVX2"}
     log = subprocess.run([sys.executable, "-c", GRADIENTS], env=environment, capture_output=True, text=True, check=True)
     kernels = [line.split(",convolution,")[1] for line in log.stdout.splitlines() if ",convolution," in line]
     if "isa:Intel AVX2" not in log.stdout:
-        pytest.skip("oneDNN is not on its AVX2 kernels")
+        pytest.skip("oneDNN has no AVX2 kernels on this processor")
     assert sum("backward_weights" in kernel for kernel in kernels) == 4
     assert not [kernel for kernel in kernels if kernel.startswith("ref")]
+
+
+@pytest.mark.parametrize(("limit", "expected"), [("", True), ("AVX512_CORE", True), ("AVX2", False), ("avx", False)])
+def test_a_limit_set_for_onednn_holds_for_our_choice_of_kernels(limit, expected, monkeypatch):
+    monkeypatch.setattr(np, "show_config", lambda mode: {"SIMD Extensions": {"found": ["X86_V3", "X86_V4"]}})
+    monkeypatch.setenv("ONEDNN_MAX_CPU_ISA", limit)
+    assert has_avx512.__wrapped__() is expected
 
 
 @pytest.mark.parametrize("activation", [None, "relu", "mish"])
