@@ -22,13 +22,13 @@ from pathlib import Path
 from typing import Any
 
 import hsikeras as hk
-from hsikeras._common._files import read_json, write_text
+from hsikeras._utils._files import read_json, write_text
 from hsikeras._workflows._studies import plan_reproduction
 from hsikeras._workflows._trials import Trial, run_trial
-from hsikeras.recipes._adapt import adapted
 from hsikeras.recipes._baselines import BASELINES
 from hsikeras.recipes._recipe import split_rule
 from hsikeras.recipes._registry import entry
+from hsikeras.training._adapt import adapted
 
 RESULTS = Path(__file__).resolve().parent / "results"
 SEEDS = {"3dsa-mfn": range(1), "da-imrn": range(5, 8), "mffdan": range(2), "dbda": range(3), "hpff-ca": range(10)}

@@ -15,7 +15,7 @@ import numpy as np
 from _measure import PAPERS, best_seconds, print_header, print_row
 
 import hsikeras as hk
-from hsikeras._runtime._precision import obstacle
+from hsikeras._utils._precision import obstacle
 from hsikeras.recipes._recipe import patch_geometry
 
 SAMPLE = {"dbda": 512, "3dsa-mfn": 128, "da-imrn": 256}

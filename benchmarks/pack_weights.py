@@ -17,9 +17,9 @@ import numpy as np
 from accuracy import planned
 
 import hsikeras as hk
-from hsikeras._common._files import read_json, write_json
 from hsikeras._runs._pretrained import manifest, weights_folder
 from hsikeras._runs._records import fingerprint
+from hsikeras._utils._files import read_json, write_json
 from hsikeras.datasets._catalogue import CATALOGUE
 
 SCENE = "indian_pines"

@@ -13,9 +13,9 @@ from typing import Any
 from accuracy import RESULTS, RIVALS, TOO_SLOW, differences, is_done, planned
 
 import hsikeras as hk
-from hsikeras._common._files import read_json, write_text
-from hsikeras._presentation._tables import markdown
 from hsikeras._runs._pretrained import manifest
+from hsikeras._utils._files import read_json, write_text
+from hsikeras._utils._tables import markdown
 from hsikeras.evaluation._summary import class_table, in_percent, score_table
 from hsikeras.recipes._papers import PAPERS
 from hsikeras.recipes._rivals import COMPARISONS

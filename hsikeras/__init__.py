@@ -8,8 +8,8 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from hsikeras._common._errors import InputError
-from hsikeras._runtime import _tensorflow
+from hsikeras._utils import _tensorflow
+from hsikeras._utils._errors import InputError
 from hsikeras._version import __version__
 
 if TYPE_CHECKING:

@@ -9,27 +9,27 @@ from typing import Any, Self
 import keras
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._files import PathLike, atomic, check_output
-from hsikeras._gathering._atlas import as_one_scene
-from hsikeras._gathering._split import unpack_split, with_splits
 from hsikeras._runs import _stored
 from hsikeras._runs._folder import RunFolder
 from hsikeras._runs._records import check_seed
-from hsikeras._runtime._precision import arithmetic, granted, obstacle
-from hsikeras.inference._scenes import ScenePredictor, decide
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._files import PathLike, atomic, check_output
+from hsikeras._utils._precision import arithmetic, granted, obstacle
 from hsikeras.preprocessing import Transform
 from hsikeras.preprocessing._transform import conform
 from hsikeras.recipes import Recipe
-from hsikeras.recipes._adapt import inherit, recipe_for
 from hsikeras.recipes._recipe import patch_geometry
 from hsikeras.recipes._registry import entry
 from hsikeras.scene import Cube, Scene, Window, as_scene
 from hsikeras.splits import Split
+from hsikeras.splits._packing import as_one_scene
+from hsikeras.splits._scene_splits import unpack_split, with_splits
+from hsikeras.training._adapt import inherit, recipe_for
 from hsikeras.training._calibrate import is_head
 from hsikeras.training._fit import as_begun, build_model, fit, seeded
 from hsikeras.training._prepare import prepare
 from hsikeras.training._solve import solve_model
+from hsikeras.training._streaming import ScenePredictor, decide
 
 __all__ = ["Classifier", "load"]
 
@@ -248,7 +248,7 @@ def stream(
     if scheduler is None:
         yield from classifier._cached_predictor.stream(scene, wanted, verbose=verbose, precision=precision)
     else:
-        from hsikeras.inference._dask import on_cluster
+        from hsikeras.training._dask import on_cluster
 
         with on_cluster(scheduler, classifier._trained) as mapper:
             yield from classifier._cached_predictor.stream(

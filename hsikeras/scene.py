@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 
 __all__ = ["Scene"]
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import hsikeras as hk
-from hsikeras._common._files import atomic
-from hsikeras._presentation._palette import class_colors
-from hsikeras._presentation._tables import as_csv, markdown
+from hsikeras._utils._files import atomic
+from hsikeras._utils._palette import class_colors
+from hsikeras._utils._tables import as_csv, markdown
 
 ROOT = Path(__file__).parents[1]
 

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._files import atomic, check_output, read_json, scratch_beside, write_json, write_text
-from hsikeras._gathering._atlas import atlas_of
-from hsikeras._gathering._split import SceneSplits
-from hsikeras._presentation._tables import as_csv
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._files import atomic, check_output, read_json, scratch_beside, write_json, write_text
+from hsikeras._utils._tables import as_csv
 from hsikeras.scene import Scene
 from hsikeras.splits import Split
+from hsikeras.splits._packing import atlas_of
+from hsikeras.splits._scene_splits import SceneSplits
 
 Rows = Sequence[Mapping[str, Any]]
 # What `train` wrote before a record listed its run's files.

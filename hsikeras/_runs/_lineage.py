@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from hsikeras._common._progress import log
 from hsikeras._runs._folder import RunFolder
 from hsikeras._runs._pretrained import locate
 from hsikeras._runs._records import fingerprint
+from hsikeras._utils._progress import log
 from hsikeras.scene import Scene
 from hsikeras.splits import Split
 

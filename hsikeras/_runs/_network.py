@@ -13,8 +13,8 @@ from typing import Any
 import keras
 
 from hsikeras import layers  # noqa: F401  (registers them for loading)
-from hsikeras._common._errors import InputError
-from hsikeras._common._files import atomic
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._files import atomic
 
 # Arguments that older versions of Keras reject, each with the default that makes it safe to leave out.
 _NEWER_ARGUMENTS = {

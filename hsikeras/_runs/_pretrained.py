@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hsikeras._common._errors import InputError, unknown
-from hsikeras._common._files import read_json
+from hsikeras._utils._errors import InputError, unknown
+from hsikeras._utils._files import read_json
 
 if TYPE_CHECKING:
     from hsikeras.classifier import Classifier

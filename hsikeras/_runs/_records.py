@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from hsikeras._assessment._regions import Regions
-from hsikeras._common._errors import InputError
-from hsikeras._gathering._atlas import atlas_of
-from hsikeras._gathering._positions import Positions
+from hsikeras._utils._errors import InputError
 from hsikeras._version import __version__
 from hsikeras.evaluation import score_split
+from hsikeras.evaluation._regions import Regions
 from hsikeras.recipes import Recipe
 from hsikeras.scene import Scene
 from hsikeras.splits import Split
+from hsikeras.splits._packing import atlas_of
+from hsikeras.splits._positions import Positions
 
 
 def check_seed(seed: int) -> None:

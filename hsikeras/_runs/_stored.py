@@ -11,12 +11,12 @@ from typing import Any
 
 import keras
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._files import read_json, write_json
-from hsikeras._presentation._palette import Color
 from hsikeras._runs._folder import RunFolder
 from hsikeras._runs._network import read_network, write_network
-from hsikeras._runtime._tensorflow import check_backend
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._files import read_json, write_json
+from hsikeras._utils._palette import Color
+from hsikeras._utils._tensorflow import check_backend
 from hsikeras._version import __version__
 from hsikeras.preprocessing import Transform
 from hsikeras.recipes import Recipe

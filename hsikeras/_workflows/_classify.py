@@ -10,28 +10,28 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hsikeras._assessment._coverage import Coverage, near_labels
-from hsikeras._assessment._estimate import Assessment, Plan
-from hsikeras._common._errors import InputError
-from hsikeras._common._files import PathLike
-from hsikeras._common._progress import log
-from hsikeras._gathering._atlas import as_one_scene, facts_of, gather, reaching, scenes_of
-from hsikeras._gathering._positions import Positions
-from hsikeras._presentation import _trust
-from hsikeras._presentation._display import Shown, Table
 from hsikeras._runs._folder import RunFolder
 from hsikeras._runs._records import check_seed
+from hsikeras._utils._display import Shown, Table
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._files import PathLike
+from hsikeras._utils._progress import log
 from hsikeras._workflows import _run
 from hsikeras._workflows._fold_models import fold_model
 from hsikeras._workflows._inputs import SceneArguments, apply_settings, as_settings
 from hsikeras._workflows._mapping import Drawn, Mapped, check_min_confidence, map_scenes
+from hsikeras.evaluation._coverage import Coverage, near_labels
+from hsikeras.evaluation._estimate import Assessment, Plan
 from hsikeras.io._geometry import map_coordinates
 from hsikeras.preprocessing._survey import measured_labels
-from hsikeras.recipes._adapt import adapted, fit_transform
 from hsikeras.recipes._recipe import patch_geometry
 from hsikeras.recipes._registry import builder_path, entry
+from hsikeras.reporting import _trust
 from hsikeras.scene import Scene, as_labels, check_classes
 from hsikeras.splits import Split
+from hsikeras.splits._packing import as_one_scene, facts_of, gather, reaching, scenes_of
+from hsikeras.splits._positions import Positions
+from hsikeras.training._adapt import adapted, fit_transform
 
 if TYPE_CHECKING:
     from hsikeras.classifier import Classifier

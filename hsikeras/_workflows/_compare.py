@@ -7,14 +7,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._files import PathLike
-from hsikeras._gathering._atlas import as_one_scene
-from hsikeras._presentation._display import Shown, Table
+from hsikeras._utils._display import Shown, Table
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._files import PathLike
 from hsikeras._workflows import _studies
 from hsikeras._workflows._inputs import as_settings
 from hsikeras.evaluation import _summary
 from hsikeras.scene import Scene
+from hsikeras.splits._packing import as_one_scene
 
 
 class Study(Shown):

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hsikeras._assessment._regions import Regions
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
-from hsikeras._gathering._positions import Positions
 from hsikeras._runs._lineage import Lineage
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log
 from hsikeras._workflows._inputs import SceneArguments, open_run
 from hsikeras.evaluation import score
 from hsikeras.evaluation._metrics import audit
+from hsikeras.evaluation._regions import Regions
 from hsikeras.recipes._recipe import patch_geometry
 from hsikeras.scene import Scene, as_labels, ids_in
 from hsikeras.splits import Split
 from hsikeras.splits._leakage import exposure
+from hsikeras.splits._positions import Positions
 
 if TYPE_CHECKING:
     from hsikeras.classifier import Classifier

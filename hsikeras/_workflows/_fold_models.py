@@ -8,18 +8,18 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from hsikeras._assessment._estimate import Plan
-from hsikeras._assessment._folds import Fold
-from hsikeras._assessment._held_out import FoldModel
-from hsikeras._common._progress import log, progress, stderr
-from hsikeras._gathering._positions import Positions
+from hsikeras._utils._progress import log, progress, stderr
 from hsikeras._workflows import _run
+from hsikeras.evaluation._estimate import Plan
+from hsikeras.evaluation._folds import Fold
+from hsikeras.evaluation._held_out import FoldModel
 from hsikeras.preprocessing import Transform
 from hsikeras.recipes import Recipe
-from hsikeras.recipes._adapt import expected_minutes
 from hsikeras.recipes._registry import entry
 from hsikeras.scene import Scene
 from hsikeras.splits import Split
+from hsikeras.splits._positions import Positions
+from hsikeras.training._adapt import expected_minutes
 
 
 @contextmanager
@@ -56,7 +56,7 @@ def _minutes(minutes: float) -> str:
 
 def _solved(recipe: Recipe, transform: Transform, scene: Scene, at: Positions, plan: Plan, seed: int) -> FoldModel:
     """Features are computed once for all folds, and no Keras model is built."""
-    from hsikeras._kernel import LabelledPixels, thin
+    from hsikeras.training._kernel import LabelledPixels, thin
 
     kept = thin(at.as_map(np.ones(len(at.ids), bool), scene.shape), seed)[tuple(at.pixels.T)] > 0
     pixels = LabelledPixels.read(recipe, transform, scene, at.as_map(kept | plan.sample, scene.shape))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.preprocessing._survey import sample_pixels, survey
 from hsikeras.scene import Scene, class_name
 

@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hsikeras import datasets
-from hsikeras._common._errors import InputError
 from hsikeras._runs._lineage import PRETRAINED
 from hsikeras._runs._pretrained import pretrained
-from hsikeras._runtime._tensorflow import load_tensorflow
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._tensorflow import load_tensorflow
 from hsikeras.io._cubes import Hints, read_cube, scenes_in
 from hsikeras.io._labels import label_grids, read_labels
 from hsikeras.recipes import Recipe

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hsikeras._assessment._coverage import Coverage
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import progress
-from hsikeras._gathering._atlas import atlas_of, facts_of, scenes_of
 from hsikeras._runs._folder import RunFolder
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import progress
+from hsikeras.evaluation._coverage import Coverage
 from hsikeras.io._maps import Legend, open_map
 from hsikeras.recipes._recipe import patch_geometry
 from hsikeras.scene import Scene
+from hsikeras.splits._packing import atlas_of, facts_of, scenes_of
 
 if TYPE_CHECKING:
     from hsikeras.classifier import Classifier
@@ -57,7 +57,7 @@ def strips(
 ) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
     """The rows, class ids and confidence of each full-width row of tiles."""
     from hsikeras.classifier import stream
-    from hsikeras.inference._scenes import decide
+    from hsikeras.training._streaming import decide
 
     decided = (
         (window[0], *decide(probabilities, classifier.class_ids))

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._files import check_output
-from hsikeras._runtime._precision import check_precision
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._files import check_output
+from hsikeras._utils._precision import check_precision
 from hsikeras._workflows._inputs import SceneArguments, open_run
 from hsikeras._workflows._mapping import check_min_confidence, legend_of, strips
 from hsikeras.io._lazy import files_of

@@ -10,22 +10,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hsikeras._common._files import write_text
-from hsikeras._common._progress import log
-from hsikeras._gathering._atlas import atlas_of
 from hsikeras._runs._folder import RunFolder
 from hsikeras._runs._records import make_record, split_scores, training_summary
-from hsikeras._runtime._tensorflow import load_tensorflow
+from hsikeras._utils._files import write_text
+from hsikeras._utils._progress import log
+from hsikeras._utils._tensorflow import load_tensorflow
 from hsikeras._workflows._mapping import Drawn, Mapped
 from hsikeras.preprocessing import Transform
 from hsikeras.recipes import Recipe
 from hsikeras.recipes._registry import entry
 from hsikeras.scene import Scene
 from hsikeras.splits import Split
+from hsikeras.splits._packing import atlas_of
 
 if TYPE_CHECKING:
-    from hsikeras._classical._estimators import ClassicalClassifier
     from hsikeras.classifier import Classifier
+    from hsikeras.training._estimators import ClassicalClassifier
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def fit(
 ) -> Fitted:
     """A network draws its own split if there is none, and goes on from the checkpoint if that exists."""
     if entry(recipe.model).builder is None:
-        from hsikeras._classical._estimators import ClassicalClassifier
+        from hsikeras.training._estimators import ClassicalClassifier
 
         assert split is not None
         began = time.perf_counter()

@@ -10,21 +10,21 @@ from typing import Any
 import numpy as np
 
 from hsikeras import recipes
-from hsikeras._common._errors import InputError
-from hsikeras._common._files import atomic, check_output, read_json, write_text
-from hsikeras._common._progress import log, without_repeats
-from hsikeras._gathering._atlas import reaching
 from hsikeras._runs._folder import RunFolder
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._files import atomic, check_output, read_json, write_text
+from hsikeras._utils._progress import log, without_repeats
 from hsikeras._workflows._inputs import apply_settings
 from hsikeras._workflows._trials import Trial, run_trials
 from hsikeras.evaluation import _summary
 from hsikeras.recipes import Recipe
-from hsikeras.recipes._adapt import recipe_for, with_rule
 from hsikeras.recipes._recipe import buffer_of, patch_geometry, split_rule
 from hsikeras.recipes._registry import entry, reads_one_pixel
 from hsikeras.recipes._released import validation_share
 from hsikeras.recipes._rivals import comparison, rival_recipes
 from hsikeras.scene import Scene, as_labels, check_classes
+from hsikeras.splits._packing import reaching
+from hsikeras.training._adapt import recipe_for, with_rule
 
 
 @dataclass(frozen=True)

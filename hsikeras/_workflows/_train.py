@@ -10,22 +10,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hsikeras import splits
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
-from hsikeras._gathering._atlas import atlas_of, gather, reaching, scenes_of
-from hsikeras._gathering._split import unpack_split
 from hsikeras._runs._folder import RunFolder
 from hsikeras._runs._lineage import Lineage
-from hsikeras._runtime._precision import check_precision
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._precision import check_precision
+from hsikeras._utils._progress import log
 from hsikeras._workflows import _run
 from hsikeras._workflows._inputs import SceneArguments, apply_settings, open_run
 from hsikeras._workflows._mapping import Drawn, map_scenes
 from hsikeras.recipes import Recipe
-from hsikeras.recipes._adapt import inherit, recipe_for, with_rule
 from hsikeras.recipes._recipe import patch_geometry
 from hsikeras.recipes._registry import builder_path, entry
 from hsikeras.scene import Scene, as_labels, check_classes
 from hsikeras.splits import Split
+from hsikeras.splits._packing import atlas_of, gather, reaching, scenes_of
+from hsikeras.splits._scene_splits import unpack_split
+from hsikeras.training._adapt import inherit, recipe_for, with_rule
 
 if TYPE_CHECKING:
     from hsikeras.classifier import Classifier

@@ -15,22 +15,22 @@ from typing import Any
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._files import read_json, write_json
-from hsikeras._common._progress import log
-from hsikeras._gathering._atlas import sample_of, scenes_of
 from hsikeras._runs._folder import RunFolder
 from hsikeras._runs._records import fingerprint
-from hsikeras._runtime._cluster import as_completed, connect, pack, share, submit
-from hsikeras._runtime._tensorflow import load_tensorflow
+from hsikeras._utils._cluster import as_completed, connect, pack, share, submit
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._files import read_json, write_json
+from hsikeras._utils._progress import log
+from hsikeras._utils._tensorflow import load_tensorflow
 from hsikeras._workflows import _run
 from hsikeras.preprocessing._survey import measured_labels, survey
 from hsikeras.recipes import Recipe
-from hsikeras.recipes._adapt import draw_split
 from hsikeras.recipes._recipe import split_rule
 from hsikeras.recipes._registry import entry
 from hsikeras.recipes._released import earlier_versions, identifying_fields
 from hsikeras.scene import Scene
+from hsikeras.splits._packing import sample_of, scenes_of
+from hsikeras.training._adapt import draw_split
 
 _one_at_a_time = threading.Lock()  # the random seeds belong to the process, which a Dask worker's threads share
 

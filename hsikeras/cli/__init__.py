@@ -10,8 +10,8 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log, stderr, without_repeats
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log, stderr, without_repeats
 
 
 class _Notes(logging.Handler):

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from hsikeras._common._progress import log
+from hsikeras._utils._progress import log
 from hsikeras._version import __version__
 from hsikeras.cli import _options as o
 from hsikeras.cli import _printing
@@ -166,8 +166,8 @@ def compare(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Run several models on identical splits and seeds."""
-    from hsikeras._gathering._atlas import gather
     from hsikeras._workflows import _inputs, _studies
+    from hsikeras.splits._packing import gather
 
     _studies.check_study_folder(out)
     varied = None

@@ -10,7 +10,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from hsikeras._presentation import _display, _trust, _verdict
+from hsikeras._utils import _display, _words
+from hsikeras.reporting import _trust
 
 _NARROWEST_COLUMN = 40
 
@@ -45,7 +46,7 @@ def as_json(content: Mapping[str, Any]) -> None:
 
 
 def scores(record: Mapping[str, Any]) -> None:
-    percent = _verdict.percent
+    percent = _words.percent
     rows = [
         [c["id"], c["name"], c["pixels"], percent(c["recall"], 1), percent(c["precision"], 1)]
         for c in record["classes"]
@@ -53,16 +54,16 @@ def scores(record: Mapping[str, Any]) -> None:
     _table(["Id", "Class", "Test pixels", "Recall", "Precision"], rows, "><>>>")
     print()
     _wrapped(
-        f"OA {percent(record['oa'])}   AA {percent(record['aa'])}   kappa {_verdict.kappa(record['kappa'])}   "
-        f"mean precision {percent(record['mean_precision'])}   on {_verdict.pixels(record['pixels'])}"
+        f"OA {percent(record['oa'])}   AA {percent(record['aa'])}   kappa {_words.kappa(record['kappa'])}   "
+        f"mean precision {percent(record['mean_precision'])}   on {_words.pixels(record['pixels'])}"
     )
     if interval := record.get("oa_interval"):
         _wrapped(
-            f"OA's 95% interval is {_verdict.span(interval['low'], interval['high'], 1)}, from resampling "
-            f"{_verdict.counted(interval['regions'], 'region')}."
+            f"OA's 95% interval is {_words.span(interval['low'], interval['high'], 1)}, from resampling "
+            f"{_words.counted(interval['regions'], 'region')}."
         )
     if record["leakage"] is not None:
-        for line in _verdict.trust(record):
+        for line in _words.trust(record):
             _wrapped(line)
     else:
         _wrapped("Leakage was not audited: this is not known to be the scene that the run was trained on.")

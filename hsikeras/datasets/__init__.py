@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hsikeras._common._errors import InputError, unknown
+from hsikeras._utils._errors import InputError, unknown
 from hsikeras.datasets._catalogue import CATALOGUE
 from hsikeras.datasets._fetch import fetch
 from hsikeras.scene import Scene

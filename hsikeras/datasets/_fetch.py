@@ -6,8 +6,8 @@ import os
 from contextlib import ExitStack
 from pathlib import Path
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import Update, log, progress
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import Update, log, progress
 from hsikeras.datasets._catalogue import File
 
 _TIMEOUT_SECONDS = 20

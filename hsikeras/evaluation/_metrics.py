@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.scene import as_labels, class_name
 from hsikeras.splits import Split
 from hsikeras.splits._geometry import Geometry

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from hsikeras._presentation._tables import as_csv, markdown
-from hsikeras._presentation._verdict import FEW_PIXELS
+from hsikeras._utils._tables import as_csv, markdown
+from hsikeras._utils._words import FEW_PIXELS
 from hsikeras.recipes._rivals import published_scores
 
 Record = Mapping[str, Any]

@@ -9,9 +9,9 @@ from typing import Any
 
 import keras
 
-from hsikeras._common._errors import InputError, unknown
-from hsikeras._common._files import PathLike
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError, unknown
+from hsikeras._utils._files import PathLike
+from hsikeras._utils._progress import log
 from hsikeras.export._versions import check_export, export_model
 from hsikeras.preprocessing import Transform
 

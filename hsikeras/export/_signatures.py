@@ -9,8 +9,8 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from hsikeras.inference._tiles import TilePredictor
 from hsikeras.layers._cpu import project
+from hsikeras.models._tiles import TilePredictor
 from hsikeras.preprocessing import Transform
 
 Outputs = dict[str, tf.Tensor]

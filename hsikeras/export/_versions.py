@@ -12,12 +12,12 @@ import keras
 import tensorflow as tf
 from tensorflow.core.protobuf import saved_model_pb2
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._files import PathLike, check_output, scratch_beside
-from hsikeras._runtime._tensorflow import check_backend
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._files import PathLike, check_output, scratch_beside
+from hsikeras._utils._tensorflow import check_backend
 from hsikeras.export._signatures import Served, signatures
 from hsikeras.export._warmup import write_warmup
-from hsikeras.inference._tiles import geometry_of
+from hsikeras.models._tiles import geometry_of
 from hsikeras.preprocessing import Transform
 from hsikeras.scene import class_name
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.io._source import Source
 
 _SIGNATURES = {b"\x93NUMPY": "npy", b"MATLAB 7.3": "mat73", b"MATLAB 5": "mat", b"\x89HDF": "hdf5"}

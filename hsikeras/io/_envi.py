@@ -8,8 +8,8 @@ import shlex
 from collections.abc import Mapping
 from pathlib import Path
 
-from hsikeras._common._errors import InputError
-from hsikeras._presentation._palette import Color
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._palette import Color
 from hsikeras.io._source import files_in
 from hsikeras.io._text import read_lines
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hsikeras._common._progress import log
+from hsikeras._utils._progress import log
 from hsikeras.io import _map_info
 from hsikeras.io._gdal import crs_from, settings
 from hsikeras.scene import Placement, Scene

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.io._source import reading
 from hsikeras.scene import Cube, Window
 

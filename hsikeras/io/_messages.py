@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from hsikeras._common._progress import log
+from hsikeras._utils._progress import log
 
 
 @contextmanager

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from hsikeras._common._files import PathLike
+from hsikeras._utils._files import PathLike
 from hsikeras.io._cubes import Hints, read_cube
 from hsikeras.io._labels import label_grids, read_labels
 from hsikeras.scene import Scene

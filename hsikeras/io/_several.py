@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._files import PathLike
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._files import PathLike
+from hsikeras._utils._progress import log
 from hsikeras.io._cubes import scenes_in
 from hsikeras.io._labels import OpenLabels
 from hsikeras.io._labels._base import Legend, NoLabelsError, some

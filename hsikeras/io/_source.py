@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._files import PathLike
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._files import PathLike
 
 _HEAD_BYTES = 1024
 # How GDAL, HDF5, scipy, zipfile and the decompressors say that bytes are missing or wrong.

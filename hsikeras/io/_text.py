@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from xml.etree import ElementTree
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.io._xml import read_xml
 
 _KINDS = {"sourcedrasterband", "derivedrasterband", "rawrasterband", "warpedrasterband", "warpeddataset"}

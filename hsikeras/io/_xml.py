@@ -10,7 +10,7 @@ from typing import NoReturn
 from xml.etree import ElementTree
 from xml.parsers import expat
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 
 MAX_BYTES = 2**28
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import keras
 import tensorflow as tf
 
-from hsikeras._runtime._precision import in_bfloat16
+from hsikeras._utils._precision import in_bfloat16
 from hsikeras.layers._cpu import biased, has_avx512, project, shape_of, tuned
 from hsikeras.layers._fourier import by_fourier
 

@@ -8,8 +8,8 @@ from typing import Any
 import keras
 import tensorflow as tf
 
-from hsikeras._kernel._design import SOFTNESS, TOLERANCE
 from hsikeras.layers._cpu import shape_of
+from hsikeras.recipes._kernel_design import SOFTNESS, TOLERANCE
 
 Shape = tuple[Any, ...]
 _LARGEST_SLICED_RADIUS = 2

@@ -7,7 +7,7 @@ from typing import Any
 import keras
 import tensorflow as tf
 
-from hsikeras._common._errors import unknown
+from hsikeras._utils._errors import unknown
 from hsikeras.layers._batch_kernels import normalize_and_activate
 from hsikeras.layers._cpu import positions_per_row, shape_of, tuned
 

@@ -1,6 +1,6 @@
 """The five networks and our EdgeKernel: Functional models from `(batch, rows, cols, bands)` to probabilities."""
 
-from hsikeras._runtime._settings import guard_builders
+from hsikeras._utils._settings import guard_builders
 from hsikeras.models import baselines
 from hsikeras.models._da_imrn import DAIMRN
 from hsikeras.models._dbda import DBDA

@@ -10,7 +10,7 @@ from typing import Any
 import keras
 from keras import KerasTensor
 
-from hsikeras._common._errors import InputError, unknown
+from hsikeras._utils._errors import InputError, unknown
 from hsikeras.layers import BatchNorm, Conv3D
 
 Shape = Sequence[int]

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import keras
 from keras import KerasTensor
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.layers import SAM, SCAM
 from hsikeras.models._blocks import Blocks, Shape, add_relu, as_image, as_volume, check_choice, patch_input
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import keras
 from keras import KerasTensor
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.layers import ChannelSelfAttention, SpatialSelfAttention
 from hsikeras.models._blocks import Blocks, Shape, as_volume, check_choice, global_average, norm, patch_input
 

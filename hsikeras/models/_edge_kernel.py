@@ -6,11 +6,11 @@ from typing import Any
 
 import keras
 
-from hsikeras._common._errors import InputError
-from hsikeras._kernel._design import CENTRES, SOFTNESS, TOLERANCE, Design
+from hsikeras._utils._errors import InputError
 from hsikeras.layers import CompositeKernel, EdgeMean, Edges
 from hsikeras.models._blocks import Shape, patch_input
 from hsikeras.preprocessing._mnf import view_columns
+from hsikeras.recipes._kernel_design import CENTRES, SOFTNESS, TOLERANCE, Design
 
 
 def EdgeKernel(

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log
 from hsikeras.preprocessing._conform import describe_units, in_units
 from hsikeras.preprocessing._survey import describe_dropped, sample_pixels
 from hsikeras.scene import Scene, has_data

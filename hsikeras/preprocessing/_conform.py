@@ -7,8 +7,8 @@ import functools
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log
 from hsikeras.io._lazy import DerivedCube
 from hsikeras.preprocessing._survey import survey
 from hsikeras.scene import Scene, Window, as_floats

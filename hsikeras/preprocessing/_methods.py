@@ -6,7 +6,7 @@ import warnings
 
 import numpy as np
 
-from hsikeras._common._errors import InputError, unknown
+from hsikeras._utils._errors import InputError, unknown
 from hsikeras.preprocessing._transform import Transform
 
 _ROTATIONS = (None, "varimax", "promax", "oblimin", "oblimax", "quartimin", "quartimax", "equamax")

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import tensorflow as tf
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.preprocessing._pixels import PixelTable
 from hsikeras.scene import Cube, Scene, as_labels, ids_in
 from hsikeras.splits._geometry import Geometry

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.scene import Scene, has_data, is_nodata
 
 _SAMPLE_VALUES = 4 * 10**7

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log
 from hsikeras.scene import Scene, as_labels, has_data, is_nodata, windows
 
 SAMPLE_VALUES = 10**8  # every benchmark scene fits whole

@@ -7,9 +7,9 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._files import PathLike, read_arrays, write_arrays
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._files import PathLike, read_arrays, write_arrays
+from hsikeras._utils._progress import log
 from hsikeras.preprocessing._checks import check_bands, check_values, in_fitted_units
 from hsikeras.preprocessing._conform import at_wavelengths
 from hsikeras.preprocessing._survey import READ_SIDE, Survey, describe_dropped, survey

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from hsikeras._common._errors import unknown
+from hsikeras._utils._errors import unknown
 from hsikeras.datasets import names as _scene_names
 from hsikeras.recipes import _registry
 from hsikeras.recipes._recipe import Recipe

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hsikeras import splits
-from hsikeras._common._errors import InputError, unknown
+from hsikeras._utils._errors import InputError, unknown
 from hsikeras.preprocessing import PCA, FactorAnalysis, Standardize, Transform
 from hsikeras.preprocessing._mnf import MNF, KernelViews
 from hsikeras.splits._geometry import Geometry

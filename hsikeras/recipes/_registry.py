@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from hsikeras._common._errors import InputError, unknown
+from hsikeras._utils._errors import InputError, unknown
 from hsikeras.recipes._baselines import BASELINES
 from hsikeras.recipes._entry import Entry
 from hsikeras.recipes._own import OWN

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hsikeras import recipes
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.recipes._entry import with_scores
 from hsikeras.recipes._published import RIVAL_SCORES
 from hsikeras.recipes._recipe import Recipe

@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hsikeras._presentation._palette import Color, class_colors
+from hsikeras._utils._palette import Color, class_colors
 from hsikeras.preprocessing._survey import READ_SIDE, survey
 from hsikeras.reporting._style import add_legend, class_label, literal, new_figure, unit
 from hsikeras.scene import Scene, as_labels, has_data, windows

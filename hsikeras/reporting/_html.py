@@ -14,10 +14,10 @@ import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
-from hsikeras._presentation import _display, _trust, _verdict
-from hsikeras._presentation._palette import class_colors
+from hsikeras._utils import _display, _words
+from hsikeras._utils._palette import class_colors
 from hsikeras.recipes._registry import entry
-from hsikeras.reporting import _charts, _maps, _viewer
+from hsikeras.reporting import _charts, _maps, _trust, _viewer
 from hsikeras.reporting._style import as_png
 from hsikeras.scene import Scene, class_name, ids_in
 from hsikeras.splits import Split
@@ -54,10 +54,10 @@ class Report:
         environment = jinja2.Environment(
             loader=jinja2.PackageLoader("hsikeras.reporting"), autoescape=True, undefined=jinja2.StrictUndefined
         )
-        environment.filters.update(percent=_verdict.percent, kappa=_verdict.kappa, png=_png)
+        environment.filters.update(percent=_words.percent, kappa=_words.kappa, png=_png)
         template, content = self._of_classify() if "estimate" in self.record else self._of_train()
         return environment.get_template(template).render(
-            title=self.title, record=self.record, span=_verdict.span, recipe=self._recipe(), **self._viewer(), **content
+            title=self.title, record=self.record, span=_words.span, recipe=self._recipe(), **self._viewer(), **content
         )
 
     def _viewer(self) -> dict[str, Any]:
@@ -94,8 +94,8 @@ class Report:
     def _of_train(self) -> tuple[str, dict[str, Any]]:
         record, split = self.record, self.split
         return "train.html", {
-            "trust": _verdict.trust(record),
-            "weakest": _verdict.weakest(record),
+            "trust": _words.trust(record),
+            "weakest": _words.weakest(record),
             "trained": dict(zip(*(v.tolist() for v in np.unique(split.train, return_counts=True)), strict=True)),
             "figures": {
                 **self._labels(),

@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hsikeras._presentation import _palette
-from hsikeras._presentation._palette import Color
+from hsikeras._utils import _palette
+from hsikeras._utils._palette import Color
 from hsikeras.preprocessing._survey import CHUNK_PIXELS, survey
 from hsikeras.reporting._style import add_legend, class_label, heading, new_figure
 from hsikeras.scene import Scene, as_labels, has_data, ids_in

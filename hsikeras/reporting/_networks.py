@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.reporting._style import literal, new_figure
 
 _STEP_SUFFIX = re.compile(r"(_bn)?(_conv|_bn|_relu|_mish|_prelu|_concat|_add)$")

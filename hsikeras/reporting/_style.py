@@ -11,7 +11,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from hsikeras._presentation._palette import Color
+from hsikeras._utils._palette import Color
 from hsikeras.scene import class_name
 
 _LEGEND_ROWS = 20

@@ -13,8 +13,8 @@ import numpy as np
 from matplotlib import colormaps
 from PIL import Image
 
-from hsikeras._common._errors import InputError
-from hsikeras._presentation._palette import Color
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._palette import Color
 from hsikeras.reporting._maps import false_color
 from hsikeras.scene import Scene
 

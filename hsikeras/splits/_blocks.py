@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.scene import Window, as_labels
 from hsikeras.splits._split import Split, check_shares, only, pixels_by_class
 

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from hsikeras._common._errors import InputError, unknown
+from hsikeras._utils._errors import InputError, unknown
 from hsikeras.scene import as_labels
 from hsikeras.splits._split import Split, check_shares, only, pixels_by_class
 

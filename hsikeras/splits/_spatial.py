@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log
 from hsikeras.scene import as_labels
 from hsikeras.splits._split import Split, check_shares, only, pixels_by_class
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._files import PathLike, read_arrays, write_arrays
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._files import PathLike, read_arrays, write_arrays
 from hsikeras.scene import as_labels, ids_in
 
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from hsikeras._common._lazy import lazy_names
+from hsikeras._utils._lazy import lazy_names
 
 if TYPE_CHECKING:
     from hsikeras.training._losses import FocalLoss, LabelledAccuracy

@@ -10,8 +10,8 @@ from typing import Any
 import keras
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._files import atomic, read_arrays
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._files import atomic, read_arrays
 
 _SECONDS_BETWEEN_SAVES = 10
 _STOPPER_STATE = ("best", "best_epoch", "wait")

@@ -18,10 +18,10 @@ import numpy as np
 import tensorflow as tf
 
 from hsikeras import models
-from hsikeras._common._errors import InputError, unknown
-from hsikeras._common._progress import Update, log, progress
-from hsikeras._runtime._internals import own_generator
-from hsikeras.inference._tiles import TilePredictor
+from hsikeras._utils._errors import InputError, unknown
+from hsikeras._utils._internals import own_generator
+from hsikeras._utils._progress import Update, log, progress
+from hsikeras.models._tiles import TilePredictor
 from hsikeras.preprocessing._patches import Patches
 from hsikeras.preprocessing._pixels import PixelTable
 from hsikeras.preprocessing._transform import fitted_range

@@ -7,7 +7,7 @@ from typing import Any
 import keras
 from keras import ops
 
-from hsikeras._runtime._internals import mark_higher_as_better
+from hsikeras._utils._internals import mark_higher_as_better
 
 
 def _targets_for(y_true: Any, y_pred: Any) -> Any:

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.preprocessing import Transform
 from hsikeras.preprocessing._pixels import PixelTable
 from hsikeras.preprocessing._survey import measured_labels
 from hsikeras.preprocessing._transform import conform
 from hsikeras.recipes import Recipe
-from hsikeras.recipes._adapt import draw_split, fit_transform
 from hsikeras.recipes._recipe import patch_geometry
 from hsikeras.scene import Scene, as_labels, check_classes
 from hsikeras.splits import Split
+from hsikeras.training._adapt import draw_split, fit_transform
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 import keras
 import tensorflow as tf
 
-from hsikeras._runtime._internals import replace_strategy
+from hsikeras._utils._internals import replace_strategy
 from hsikeras.recipes import Recipe
 from hsikeras.training._losses import FocalLoss, LabelledAccuracy
 

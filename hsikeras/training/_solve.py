@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import keras
 import numpy as np
 
-from hsikeras._kernel import LabelledPixels, thin
 from hsikeras.preprocessing._mnf import view_columns
 from hsikeras.recipes import Recipe
 from hsikeras.training._fit import build_model
+from hsikeras.training._kernel import LabelledPixels, thin
 from hsikeras.training._prepare import Prepared
 
 

@@ -37,7 +37,7 @@ def test_the_run_folder(toy_run, toy_files):
 
 @pytest.mark.parametrize("suffix", [".tif", ".hdr", ".npy", ".png"])
 def test_predict_on_a_second_scene(cli, toy_run, tmp_path, suffix, monkeypatch):
-    monkeypatch.setattr("hsikeras.inference._tiles._LARGEST_SIDE", 16)
+    monkeypatch.setattr("hsikeras.models._tiles._LARGEST_SIDE", 16)
     second = toy_scene(35, 45, seed=5).cube[:, :20]  # two of the classes, so a refitted transform would differ
     np.save(tmp_path / "second.npy", second.transpose(2, 0, 1))
     out, confidence = tmp_path / f"map{suffix}", tmp_path / f"top{suffix}"

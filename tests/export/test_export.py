@@ -14,7 +14,7 @@ from support import IDS, NAMES, SMALL, toy_scene, untrained
 from tensorflow.core.protobuf import saved_model_pb2
 
 import hsikeras as hk
-from hsikeras.inference import _tiles
+from hsikeras.models import _tiles
 from hsikeras.preprocessing._transform import apply_transform
 
 HERE = Path(__file__).parent

@@ -3,7 +3,7 @@ import pytest
 from support import toy_scene
 
 import hsikeras as hk
-from hsikeras.recipes._adapt import adapted, draw_split, recipe_for
+from hsikeras.training._adapt import adapted, draw_split, recipe_for
 
 
 def test_values_and_scores_by_scene():

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._files import PathLike
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._files import PathLike
+from hsikeras._utils._progress import log
 from hsikeras.io._cubes import _band_files, _xarray
 from hsikeras.io._cubes._calibration import calibrate, reference_kind
 from hsikeras.io._cubes._fill import declare, warn_of_undeclared_fill

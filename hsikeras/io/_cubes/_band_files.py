@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hsikeras._common._progress import log
+from hsikeras._utils._progress import log
 from hsikeras.io._cubes._hints import Hints
 from hsikeras.io._cubes._stacks import read_stack
 from hsikeras.io._gdal import open_dataset, settings

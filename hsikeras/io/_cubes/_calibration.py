@@ -9,8 +9,8 @@ import warnings
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log
 from hsikeras.io._lazy import DerivedCube, files_of
 from hsikeras.scene import Scene, Window, as_floats
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log
 from hsikeras.io._arrays import choose, shape_text
 from hsikeras.io._cubes._cf_grid import axis_kind, locate
 from hsikeras.io._cubes._fill import with_fill

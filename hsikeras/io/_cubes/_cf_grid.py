@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hsikeras._common._progress import log
+from hsikeras._utils._progress import log
 from hsikeras.io._cubes._hints import Order
 from hsikeras.io._cubes._variables import Store
 from hsikeras.io._gdal import crs_from, from_gdal_order, open_dataset, settings

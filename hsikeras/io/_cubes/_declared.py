@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log
 from hsikeras.io import _envi
 from hsikeras.io._cubes._wavelengths import described, in_nanometres, per_band
 from hsikeras.io._gdal import crs_from, grid_of

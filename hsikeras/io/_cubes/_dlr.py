@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log
 from hsikeras.io._cubes import _raster
 from hsikeras.io._cubes._hints import Hints
 from hsikeras.io._cubes._wavelengths import in_nanometres, per_band

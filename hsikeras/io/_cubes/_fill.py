@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log
 from hsikeras.io._cubes._hints import Hints
 from hsikeras.io._lazy import DerivedCube
 from hsikeras.scene import Cube, Scene, Window, is_nodata

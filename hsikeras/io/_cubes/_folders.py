@@ -7,8 +7,8 @@ import re
 from contextlib import ExitStack
 from pathlib import Path
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._files import PathLike
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._files import PathLike
 from hsikeras.io import _envi
 from hsikeras.io._arrays import ArrayFile, kind_of
 from hsikeras.io._cubes import _dlr, _plain, _raster

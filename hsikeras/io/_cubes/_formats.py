@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from types import ModuleType
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.io._cubes import _band_files, _dlr, _hdf, _plain, _raster, _zarr
 from hsikeras.io._source import Source
 

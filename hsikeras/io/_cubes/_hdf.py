@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.io._arrays import choose, kind_of
 from hsikeras.io._cubes import _cf, _plain
 from hsikeras.io._cubes._hints import Hints

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log
 from hsikeras.io._arrays import shape_text
 
 Order = tuple[int, ...]  # the file's axes that hold rows, cols and bands

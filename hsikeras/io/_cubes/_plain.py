@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.io._arrays import ArrayFile, kind_of, shape_text
 from hsikeras.io._cubes._hints import Hints, axis_order, fitting_orders
 from hsikeras.io._cubes._wavelengths import in_nanometres

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.io._cubes._cf import scene_of
 from hsikeras.io._cubes._hints import BANDS_BETWEEN, BANDS_FIRST, BANDS_LAST, Hints
 from hsikeras.io._cubes._variables import Store

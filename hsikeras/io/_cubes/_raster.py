@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.io import _raw
 from hsikeras.io._cubes._datasets import RasterCube, opener_of
 from hsikeras.io._cubes._declared import bands_of, fill_values, header_beside, metadata, place_of, whole_file_tags

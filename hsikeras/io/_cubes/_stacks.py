@@ -13,8 +13,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log
 from hsikeras.io._cubes._datasets import RasterCube
 from hsikeras.io._cubes._declared import Band, bands_of, fill_values, header_beside, metadata, place_of, whole_file_tags
 from hsikeras.io._cubes._fill import with_fill

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.io._cubes._hints import Order
 from hsikeras.io._lazy import LazyCube
 from hsikeras.scene import Window

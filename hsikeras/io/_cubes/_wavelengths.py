@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hsikeras._common._progress import log
+from hsikeras._utils._progress import log
 
 _LENGTHS = {  # in nanometres
     r"nm|nanomet\w*": 1.0,

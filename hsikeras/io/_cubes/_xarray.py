@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.io._cubes._cf import order_of, scene_of
 from hsikeras.io._cubes._hints import Hints
 from hsikeras.io._cubes._variables import Key, Store, Variable, attributes

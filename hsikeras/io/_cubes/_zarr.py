@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.io._cubes._datasets import RasterCube, opener_of
 from hsikeras.io._cubes._hdf import read_store
 from hsikeras.io._cubes._hints import Hints, Order

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hsikeras._common._files import PathLike
-from hsikeras._common._progress import log
+from hsikeras._utils._files import PathLike
+from hsikeras._utils._progress import log
 from hsikeras.io._labels import _swath
 from hsikeras.io._labels._base import Legend, Request
 from hsikeras.io._labels._formats import format_of

@@ -9,7 +9,7 @@ import tempfile
 import zipfile
 from pathlib import Path, PurePosixPath
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.io._labels._base import LabelFile, Request, some
 from hsikeras.io._labels._formats import Format, format_of
 from hsikeras.io._source import Source

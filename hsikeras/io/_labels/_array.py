@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.io._arrays import ArrayFile, choose, shape_text
 from hsikeras.io._labels._base import Legend, Request
 from hsikeras.io._labels._grid import Grid, in_memory

@@ -8,8 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._presentation._palette import Color
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._palette import Color
 from hsikeras.io._source import Source
 from hsikeras.scene import Scene
 

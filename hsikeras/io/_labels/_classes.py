@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
-from hsikeras._presentation._palette import Color
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._palette import Color
+from hsikeras._utils._progress import log
 from hsikeras.io._labels._base import Legend, Request, some
 from hsikeras.scene import MAX_CLASS_ID, is_nodata
 

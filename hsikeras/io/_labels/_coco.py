@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log
 from hsikeras.io._labels._base import Legend, Request, some
 from hsikeras.io._labels._classes import Classes, classes_from
 from hsikeras.io._labels._features import Cover, Features, as_shapes, cover, polygon

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
-from hsikeras._presentation._palette import Color
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._palette import Color
+from hsikeras._utils._progress import log
 from hsikeras.io._labels._base import Legend, Request
 from hsikeras.scene import MAX_CLASSES
 

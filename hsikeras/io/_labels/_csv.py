@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.io._labels._base import Request
 from hsikeras.io._labels._classes import no_number
 from hsikeras.io._labels._features import Features

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log
 from hsikeras.io._gdal import settings
 from hsikeras.io._labels._base import Legend, NoLabelsError, Request, some, which
 from hsikeras.io._labels._classes import Classes

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from types import ModuleType
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.io._arrays import kind_of
 from hsikeras.io._gdal import driver_of
 from hsikeras.io._labels._base import LabelFile, Request

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.io._geometry import on_grid
 from hsikeras.scene import Scene
 

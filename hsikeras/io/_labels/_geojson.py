@@ -9,7 +9,7 @@ from typing import Any
 
 import shapely
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.io._labels._base import Request
 from hsikeras.io._labels._classes import as_columns
 from hsikeras.io._labels._features import Features, as_shapes

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log
 from hsikeras.io._gdal import settings
 from hsikeras.io._labels._base import Legend, NotOnMapError, Request, StandIn, which
 from hsikeras.io._labels._frames import apply, convert, crs_name, is_placed, on_earth, to_map

@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
-from hsikeras._presentation._palette import Color
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._palette import Color
+from hsikeras._utils._progress import log
 from hsikeras.io._labels._base import Legend, some
 from hsikeras.io._labels._colours import color_name
 

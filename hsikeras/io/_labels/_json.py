@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.io._labels import _coco, _geojson, _labelme
 from hsikeras.io._labels._base import LabelFile, Request
 from hsikeras.io._text import read_lines

@@ -9,8 +9,8 @@ from xml.etree.ElementTree import Element
 
 import shapely
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log
 from hsikeras.io._labels._base import Request
 from hsikeras.io._labels._classes import as_columns, clean
 from hsikeras.io._labels._features import Features, as_shapes, line, polygon

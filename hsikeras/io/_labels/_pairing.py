@@ -6,9 +6,9 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._files import PathLike
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._files import PathLike
+from hsikeras._utils._progress import log
 from hsikeras.io._envi import DATA_SUFFIXES
 from hsikeras.io._labels._base import some
 from hsikeras.io._labels._names import Partners, is_marked, stem

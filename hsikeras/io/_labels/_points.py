@@ -8,8 +8,8 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 import shapely
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log
 from hsikeras.io._labels._base import Request, StandIn
 from hsikeras.io._labels._features import Cover, as_shapes, reaches
 from hsikeras.io._labels._frames import DEGREES, is_placed, on_earth

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from rasterio.enums import ColorInterp, MaskFlags
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log
 from hsikeras.io._gdal import grid_of, open_raster
 from hsikeras.io._labels._base import Legend, Request
 from hsikeras.io._labels._categories import Fill, categories

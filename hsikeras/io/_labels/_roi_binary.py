@@ -21,8 +21,8 @@ from typing import NoReturn
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log
 from hsikeras.io._labels._base import Request
 from hsikeras.io._labels._classes import in_order
 from hsikeras.io._labels._features import Cover, Features

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._presentation._palette import Color
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._palette import Color
 from hsikeras.io._labels._base import Request
 from hsikeras.io._labels._classes import color_of, in_order, key
 from hsikeras.io._labels._features import Cover, Features

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import shapely
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.io._labels._base import Request
 from hsikeras.io._labels._classes import color_of, in_order
 from hsikeras.io._labels._features import Cover, Features, as_shapes, cover, line, polygon

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log
 from hsikeras.io._labels._base import NotOnMapError, Request, StandIn
 from hsikeras.io._labels._features import Cover, cover, reaches
 from hsikeras.io._labels._frames import DEGREES, as_crs, convert, is_placed, on_earth, to_pixels

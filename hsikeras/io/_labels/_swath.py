@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hsikeras._common._progress import log
+from hsikeras._utils._progress import log
 from hsikeras.io._labels._base import LabelFile, Legend, NotOnMapError, StandIn
 from hsikeras.scene import Placement, Scene
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import shapely
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log
 from hsikeras.io._labels._base import NoLabelsError, Request
 from hsikeras.io._labels._classes import clean, key, no_number
 from hsikeras.io._labels._features import Features, as_shapes

@@ -8,8 +8,8 @@ from typing import Any
 import pyogrio
 import shapely
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log
 from hsikeras.io._labels._base import Request
 from hsikeras.io._labels._features import Features, as_shapes
 from hsikeras.io._labels._fields import classes_in

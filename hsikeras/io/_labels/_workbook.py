@@ -6,7 +6,7 @@ import zipfile
 
 import pyogrio
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.io._labels._archive import checked
 from hsikeras.io._labels._base import Request
 from hsikeras.io._labels._classes import clean

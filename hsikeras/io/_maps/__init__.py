@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._files import PathLike, atomic, check_output
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._files import PathLike, atomic, check_output
 from hsikeras.io._envi import DATA_SUFFIXES
 from hsikeras.io._maps import _envi, _geotiff, _plain
 from hsikeras.io._maps._legend import Append, Legend

@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from hsikeras._common._errors import InputError
-from hsikeras._common._progress import log
-from hsikeras._presentation._palette import Color
+from hsikeras._utils._errors import InputError
+from hsikeras._utils._palette import Color
+from hsikeras._utils._progress import log
 from hsikeras.io._gdal import settings
 from hsikeras.io._maps._grid import Grid, create
 from hsikeras.io._maps._legend import Append, Legend

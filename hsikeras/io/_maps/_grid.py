@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.io._gdal import settings
 from hsikeras.io._maps._legend import Append, Legend
 from hsikeras.scene import Cube, Scene

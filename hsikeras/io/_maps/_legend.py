@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hsikeras._presentation._palette import Color, class_colors
+from hsikeras._utils._palette import Color, class_colors
 from hsikeras.scene import class_name
 
 Append = Callable[[np.ndarray], None]

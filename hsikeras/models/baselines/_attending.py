@@ -7,7 +7,7 @@ from typing import Any
 import keras
 from keras import KerasTensor
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.layers import BatchNorm
 from hsikeras.layers._baselines import PixelAttention, PositionCode
 from hsikeras.models._blocks import Blocks, Shape, as_image, as_volume, patch_input

@@ -7,7 +7,7 @@ from typing import Any
 import keras
 from keras import KerasTensor
 
-from hsikeras._common._errors import InputError
+from hsikeras._utils._errors import InputError
 from hsikeras.models._blocks import Blocks, Shape, as_volume, global_average, norm, patch_input
 
 # The cells that Auto-CNN's authors found. Each node sums two operations on earlier nodes, of which 0 and 1 are the

@@ -1,1 +1,0 @@
-"""scikit-learn classifiers to set beside the networks."""

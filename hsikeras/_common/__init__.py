@@ -1,1 +1,0 @@
-"""What every package needs: the one exception, safe outputs, the log and the progress bar."""

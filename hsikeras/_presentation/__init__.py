@@ -1,1 +1,0 @@
-"""Results as people read them: colours, tables and sentences. Nothing here draws."""

@@ -1,1 +1,0 @@
-"""What hsikeras runs on: TensorFlow, Keras and Dask."""

@@ -1,0 +1,1 @@
+"""What every package needs: errors, safe outputs, progress, text, and loading TensorFlow and Dask."""

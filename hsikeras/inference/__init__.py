@@ -1,1 +1,0 @@
-"""Whole-scene prediction. Private: use `Classifier.predict`."""
