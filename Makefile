@@ -64,5 +64,5 @@ $(BIN)/python:
 .venv-floors/.installed: setup.cfg
 	$(PYTHON) -m venv .venv-floors
 	sed -n '/^install_requires/,/^$$/s/>=/==/p' setup.cfg > .venv-floors/floors.txt
-	.venv-floors/bin/pip install --quiet -r .venv-floors/floors.txt --editable . pytest pytest-xdist xarray
+	.venv-floors/bin/pip install --quiet -r .venv-floors/floors.txt --editable . hypothesis pytest pytest-xdist xarray
 	@touch $@
