@@ -22,7 +22,7 @@ from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.svm import SVC
 
 import hsikeras as hk
-from hsikeras.reporting._maps import plot_maps
+from hsikeras.reporting._maps import plot_panels
 
 PROTOCOLS = {
     "5 a class": lambda labels, seed: hk.splits.per_class(labels, 5, seed=seed),
@@ -50,7 +50,7 @@ def one_run(scene: hk.Scene, split: hk.splits.Split, seed: int, picture: Path | 
     ours = np.take(classifier.class_ids, probabilities.argmax(axis=-1)) * probabilities.any(axis=-1)
     theirs = svm(scene, classifier.split, seed)
     if picture:
-        plot_maps({"edge-kernel": ours}, scene).savefig(picture)
+        plot_panels({"Labels": scene.labels, "edge-kernel": ours}, scene.class_names).savefig(picture)
     right = (ours == test)[test > 0]
     return [(theirs == test)[test > 0].mean(), right.mean(), calibration_error(probabilities.max(-1)[test > 0], right)]
 

@@ -7,32 +7,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from hsikeras._utils._display import Shown, Table
 from hsikeras._utils._errors import InputError
 from hsikeras._utils._files import PathLike
 from hsikeras._workflows import _studies
 from hsikeras._workflows._inputs import as_settings
-from hsikeras.evaluation import _summary
+from hsikeras._workflows._study import Study
 from hsikeras.scene import Scene
 from hsikeras.splits._packing import as_one_scene
-
-
-class Study(Shown):
-    """What `compare` returns. It shows itself as a table of scores.
-
-    Attributes:
-        runs: For each row of the table, each seed's metrics.json.
-    """
-
-    def __init__(self, runs: Mapping[str, list[dict[str, Any]]]) -> None:
-        self.runs = runs
-
-    def _parts(self) -> list[str | Table]:
-        columns = _summary.score_columns(self.runs)
-        return [Table(list(columns), list(zip(*columns.values(), strict=True))), *_summary.score_key(self.runs)]
-
-    def __repr__(self) -> str:
-        return _studies.summary_text(self.runs)
 
 
 def compare(

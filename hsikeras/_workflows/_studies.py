@@ -12,9 +12,10 @@ import numpy as np
 from hsikeras import recipes
 from hsikeras._runs._folder import RunFolder
 from hsikeras._utils._errors import InputError
-from hsikeras._utils._files import atomic, check_output, read_json, write_text
+from hsikeras._utils._files import atomic, check_output, read_json
 from hsikeras._utils._progress import log, without_repeats
 from hsikeras._workflows._inputs import apply_settings
+from hsikeras._workflows._study import write_tables
 from hsikeras._workflows._trials import Trial, run_trials
 from hsikeras.evaluation import _summary
 from hsikeras.recipes import Recipe
@@ -133,24 +134,9 @@ def run_study(
     for trial, record in zip(trials, records, strict=True):
         rows.setdefault(trial.label, []).append(record)
 
-    key = " ".join([*_summary.score_key(rows), *notes])
-    sections = [
-        f"# Scores\n\n{_summary.score_table(rows)}\n{key}\n",
-        f"# Recall of each class\n\n{_summary.class_table(rows)}",
-    ]
-    if len(rows) > 1:
-        sections.append(
-            f"# Wilcoxon's two-tailed test over the classes' mean recalls\n\n{_summary.wilcoxon_table(rows)}"
-        )
-    write_text(out / "summary.md", "\n".join(sections))
-    write_text(out / "summary.csv", _summary.summary_csv(rows))
+    write_tables(rows, out, notes)
     _draw(trials, rows, scene, out, sweep)
     return rows
-
-
-def summary_text(rows: _summary.Rows, notes: Sequence[str] = ()) -> str:
-    """For the terminal."""
-    return _summary.narrow_score_tables(rows, [*_summary.score_key(rows), *notes])
 
 
 def _set_aside_blurred(trials: Sequence[Trial], parent: Path) -> None:
@@ -170,7 +156,8 @@ def _draw(trials: Sequence[Trial], rows: _summary.Rows, scene: Scene, out: Path,
 
     first = {t.label: RunFolder(out / "runs" / t.folder_name) for t in trials if t.whole_map}
     maps = {label: np.load(folder.map_array, allow_pickle=False) for label, folder in first.items()}
-    figures = {"maps.png": _maps.plot_maps(maps, scene)}
+    panels = {"Labels": as_labels(scene.labels), **maps}
+    figures = {"maps.png": _maps.plot_panels(panels, scene.class_names, scene.class_colors)}
     trained = {t.label for t in trials if entry(t.recipe.model).builder and not entry(t.recipe.model).solved}
     if trained:
         histories = {label: folder.read_history() for label, folder in first.items() if label in trained}

@@ -166,7 +166,7 @@ def compare(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Run several models on identical splits and seeds."""
-    from hsikeras._workflows import _inputs, _studies
+    from hsikeras._workflows import _inputs, _studies, _study
     from hsikeras.splits._packing import gather
 
     _studies.check_study_folder(out)
@@ -179,7 +179,7 @@ def compare(
     trials = _studies.plan_comparison(
         opened, names, rule, _inputs.parse_settings(settings or [], epochs), varied, seeds
     )
-    _printing.study(_studies.summary_text(_studies.run_study(trials, opened, out, scheduler, varied)), out)
+    _printing.study(_study.summary_text(_studies.run_study(trials, opened, out, scheduler, varied)), out)
 
 
 @app.command()
@@ -195,7 +195,7 @@ def reproduce(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Run a paper's protocol, with its scores beside ours."""
-    from hsikeras._workflows import _inputs, _studies
+    from hsikeras._workflows import _inputs, _studies, _study
     from hsikeras.recipes._rivals import table_notes
 
     _studies.check_study_folder(out)
@@ -204,7 +204,7 @@ def reproduce(
     trials = _studies.plan_reproduction(model, scene, changes, count, ablations=ablations, rivals=rivals)
     notes = table_notes(model, scene) if rivals else []
     (opened,) = _inputs.SceneArguments([scene]).open_all()
-    _printing.study(_studies.summary_text(_studies.run_study(trials, opened, out, scheduler, notes=notes), notes), out)
+    _printing.study(_study.summary_text(_studies.run_study(trials, opened, out, scheduler, notes=notes), notes), out)
 
 
 @app.command()

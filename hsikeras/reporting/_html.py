@@ -45,7 +45,8 @@ class Report:
     def picture(self) -> bytes:
         """map.png: the map with its legend, or the first maps of several."""
         if "scenes" in self.record:
-            figure = _maps.plot_panels({view.name: view.classes for view in self.views}, self.scene)
+            panels = {view.name: view.classes for view in self.views}
+            figure = _maps.plot_panels(panels, self.scene.class_names, self.scene.class_colors)
         else:
             figure = _maps.plot_map(self.predicted, self.scene.class_names, self.scene.class_colors, title=self.title)
         return as_png(figure, 150)

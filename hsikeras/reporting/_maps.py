@@ -77,14 +77,13 @@ def plot_map(
     return _picture(image, classes.shape, title, {class_label(i, class_names): color for i, color in colors.items()})
 
 
-def plot_maps(maps: Mapping[str, np.ndarray], scene: Scene) -> Figure:
-    """The scene's labels and some predicted maps side by side, with one legend."""
-    return plot_panels({"Labels": as_labels(scene.labels), **maps}, scene)
-
-
-def plot_panels(panels: Mapping[str, np.ndarray], scene: Scene) -> Figure:
-    """Titled maps side by side, with the legend of this scene's classes."""
-    colors = _palette.class_colors(scene.class_ids, scene.class_colors)
+def plot_panels(
+    panels: Mapping[str, np.ndarray],
+    class_names: Mapping[int, str] | None = None,
+    class_colors: Mapping[int, Color] | None = None,
+) -> Figure:
+    """Titled class maps side by side, with one legend of the classes that they hold."""
+    colors = _palette.class_colors(sorted({int(i) for one in panels.values() for i in ids_in(one)}), class_colors)
     width, height = _panel_size(next(iter(panels.values())).shape, 3.0)
     rows = math.ceil(len(panels) / max(1, int(12.5 / width)))
     cols = math.ceil(len(panels) / rows)
@@ -93,7 +92,7 @@ def plot_panels(panels: Mapping[str, np.ndarray], scene: Scene) -> Figure:
         axes = figure.add_subplot(rows, cols, i)
         _show(axes, _paint(_thin(classes, sparse=title == "Labels"), colors), classes.shape, title)
         axes.set(xticks=[], yticks=[])
-    add_legend(axes, {class_label(i, scene.class_names): color for i, color in colors.items()})
+    add_legend(axes, {class_label(i, class_names): color for i, color in colors.items()})
     return figure
 
 

@@ -8,7 +8,8 @@ import pytest
 from support import toy_scene
 
 import hsikeras as hk
-from hsikeras._workflows._studies import Sweep, plan_comparison, plan_reproduction, seed_count, summary_text
+from hsikeras._workflows._studies import Sweep, plan_comparison, plan_reproduction, seed_count
+from hsikeras._workflows._study import summary_text
 from hsikeras.recipes._released import earlier_versions
 from hsikeras.recipes._rivals import COMPARISONS
 
