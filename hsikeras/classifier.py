@@ -10,10 +10,11 @@ import keras
 import numpy as np
 
 from hsikeras._runs import _stored
+from hsikeras._runs._destination import Destination
 from hsikeras._runs._folder import RunFolder
 from hsikeras._runs._records import check_seed
 from hsikeras._utils._errors import InputError
-from hsikeras._utils._files import PathLike, atomic, check_output
+from hsikeras._utils._files import PathLike, check_output
 from hsikeras._utils._precision import arithmetic, granted, obstacle
 from hsikeras.preprocessing import Transform
 from hsikeras.preprocessing._transform import conform
@@ -202,13 +203,9 @@ class Classifier:
 
         With `overwrite`, those three are replaced in an existing folder and its other files stay.
         """
-        folder = check_output(folder, overwrite=overwrite, folder=True)
-        if folder.exists():
-            _stored.write(self._trained, folder)
-        else:
-            with atomic(folder) as draft:
-                draft.mkdir()
-                _stored.write(self._trained, draft)
+        path = check_output(folder, overwrite=overwrite, folder=True)
+        with Destination(RunFolder(path), overwrite).draft() as draft:
+            _stored.write(self._trained, draft.path)
 
     def export(self, folder: PathLike) -> Path:
         """Write a SavedModel for TF Serving to the next free version below `folder`, and return that path."""

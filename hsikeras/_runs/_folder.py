@@ -1,19 +1,16 @@
-"""A run folder's files: what they are called, what they say of its state, and how they are published."""
+"""A run folder's files: what they are called, and what they say of its state."""
 
 from __future__ import annotations
 
 import csv
-import shutil
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hsikeras._utils._errors import InputError
-from hsikeras._utils._files import atomic, check_output, read_json, scratch_beside, write_json, write_text
+from hsikeras._utils._files import read_json, write_json, write_text
 from hsikeras._utils._tables import as_csv
 from hsikeras.scene import Scene
 from hsikeras.splits import Split
@@ -21,8 +18,6 @@ from hsikeras.splits._packing import atlas_of
 from hsikeras.splits._scene_splits import SceneSplits
 
 Rows = Sequence[Mapping[str, Any]]
-# What `train` wrote before a record listed its run's files.
-_UNLISTED = ("split.npz", "map.tif", "map.tif.aux.xml", "map.png", "history.csv", "report.html")
 
 
 class _File:
@@ -39,6 +34,9 @@ class RunFolder:
 
     path: Path
 
+    description = _File("classifier.json")
+    network = _File("model.keras")
+    transform = _File("transform.npz")
     checkpoint = _File("checkpoint.npz")
     plan = _File("plan.json")
     metrics = _File("metrics.json")
@@ -67,19 +65,16 @@ class RunFolder:
             return SceneSplits.load(self._splits)
         return Split.load(self._split) if self._split.is_file() else None
 
-    def check(self, *, overwrite: bool, resume: bool = False) -> None:
-        """Fail now if a run cannot be written here."""
-        if resume and overwrite:
-            raise InputError("--resume goes on with a run and --overwrite starts it again. Give only one.")
-        check_output(self.path, overwrite=True, folder=True)
-        if self.checkpoint.exists() and not (resume or overwrite):
-            raise InputError(
-                f"{self.path} holds an unfinished run. Go on with `train --resume`, or start again with --overwrite."
-            )
-        is_run = self.checkpoint.exists() or self.metrics.exists()
-        only_leftovers = self.path.is_dir() and all(file.name.endswith(".partial") for file in self.path.iterdir())
-        check_output(self.path, overwrite=overwrite or only_leftovers or (resume and is_run), folder=True)
-        check_output(self.checkpoint, overwrite=True)
+    def own_files(self) -> set[str]:
+        """The names of the files that it holds, without the SavedModels."""
+        files = (file for file in self.path.rglob("*") if file.is_file() and self.saved_model not in file.parents)
+        return {file.relative_to(self.path).as_posix() for file in files}
+
+    def all_files(self, scenes: Sequence[str]) -> list[Path]:
+        """Every file that a run on the scenes with these names may write."""
+        fixed = [getattr(self, name) for name, value in vars(RunFolder).items() if isinstance(value, _File)]
+        names: Sequence[str | None] = scenes if len(scenes) > 1 else [None]
+        return [*fixed, *map(self.map, names), *map(self.confidence, names)]
 
     def write_split(self, split: Split, scene: Scene) -> None:
         if atlas := atlas_of(scene):
@@ -107,49 +102,4 @@ class RunFolder:
 
     def write_record(self, record: dict[str, Any]) -> None:
         """Last of all, since it lists the run's files."""
-        write_json(self.metrics, {**record, "files": sorted(self._own_files())})
-
-    @contextmanager
-    def draft(self) -> Iterator[RunFolder]:
-        """Yield an empty folder to write a whole run into. If the block succeeds, that run replaces this one.
-
-        A new folder appears in one step. In an existing one, other files stay, and the record comes last.
-        """
-        if not self.path.exists():
-            with atomic(self.path) as path:
-                path.mkdir()
-                yield RunFolder(path)
-            return
-        with scratch_beside(self.metrics) as path:
-            yield RunFolder(path)
-            self._take(RunFolder(path))
-        for leftover in self.path.glob(".*.partial"):  # of an earlier attempt that was killed
-            shutil.rmtree(leftover, ignore_errors=True)
-        self.checkpoint.unlink(missing_ok=True)
-
-    def _own_files(self) -> set[str]:
-        files = (file for file in self.path.rglob("*") if file.is_file() and self.saved_model not in file.parents)
-        return {file.relative_to(self.path).as_posix() for file in files}
-
-    def _take(self, draft: RunFolder) -> None:
-        from hsikeras.io._maps import remove_side_files
-
-        new = draft._own_files()
-        try:
-            earlier = self.record()
-            stale = set(earlier.get("files", _UNLISTED) if earlier else ())
-        except (InputError, AttributeError, TypeError):  # a damaged record is no reason to keep the new run out
-            stale = set()
-        stale = (stale & self._own_files()) - new
-        for version in draft.saved_model.glob("*"):
-            self.saved_model.mkdir(exist_ok=True)
-            taken = [int(old.name) for old in self.saved_model.iterdir() if old.name.isdecimal()]
-            version.rename(self.saved_model / str(1 + max(taken, default=0)))
-        for name in new | stale:
-            if name.endswith(".tif"):
-                remove_side_files(self.path / name)
-        for name in stale:
-            (self.path / name).unlink(missing_ok=True)
-        for name in sorted(new, key=lambda name: name == self.metrics.name):
-            (self.path / name).parent.mkdir(exist_ok=True)
-            (draft.path / name).replace(self.path / name)
+        write_json(self.metrics, {**record, "files": sorted(self.own_files())})

@@ -1,22 +1,21 @@
-"""Outputs that appear whole or not at all, and never replace anything unasked."""
+"""Checking where output may go, and reading and writing small files whole."""
 
 from __future__ import annotations
 
 import json
 import os
-import secrets
-import shutil
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from hsikeras._utils._atomic import PathLike as PathLike
+from hsikeras._utils._atomic import atomic as atomic
+from hsikeras._utils._atomic import new_scratch
 from hsikeras._utils._errors import InputError
-
-PathLike = str | os.PathLike[str]
 
 
 def check_output(path: PathLike, *, overwrite: bool = False, folder: bool = False) -> Path:
@@ -30,7 +29,7 @@ def check_output(path: PathLike, *, overwrite: bool = False, folder: bool = Fals
             raise InputError(f"{path} already exists. Choose another name, or replace it with --overwrite.")
     parent = next(above for above in path.absolute().parents if os.path.lexists(above))
     try:
-        _new_folder(parent, "hsikeras").rmdir()
+        new_scratch(parent).rmdir()
     except OSError as error:
         raise InputError(
             f"Cannot write {path}: {parent}: {error.strerror}. Choose a place in a folder that you can write to."
@@ -38,39 +37,12 @@ def check_output(path: PathLike, *, overwrite: bool = False, folder: bool = Fals
     return path
 
 
-def _new_folder(parent: Path, name: str) -> Path:
-    """Not by `mkdtemp`: on Windows, what is written in its folder keeps owner-only permissions when it moves out."""
-    folder = parent / f".{name[:40]}.{secrets.token_hex(6)}.partial"
-    folder.mkdir()
-    return folder
-
-
-@contextmanager
-def scratch_beside(path: Path) -> Iterator[Path]:
-    """A hidden temporary folder on the same file system as `path`, so that a rename out of it is atomic."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = _new_folder(path.parent, path.name)
-    try:
-        yield scratch
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
-
-
-@contextmanager
-def atomic(path: PathLike) -> Iterator[Path]:
-    """Yield a temporary path of the same name; what the block writes there replaces `path` when it succeeds.
-
-    Side files written next to the temporary path (an ENVI header, GDAL's .aux.xml) move too, before the main one.
-    """
-    path = Path(os.path.realpath(path))
-    with scratch_beside(path) as scratch:
-        draft = scratch / path.name
-        yield draft
-        for side in sorted(set(scratch.iterdir()) - {draft}):
-            side.replace(path.with_name(side.name))
-        if path.is_dir():
-            path.rename(scratch / f"{path.name}.old")
-        draft.replace(path)
+def refuse_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Fail if one of these outputs is one of the inputs, under whatever name or link."""
+    read = {(stat.st_dev, stat.st_ino) for path in inputs if path.is_file() for stat in [path.stat()]}
+    for path in outputs:
+        if path.is_file() and (path.stat().st_dev, path.stat().st_ino) in read:
+            raise InputError(f"The output would replace {path}, which is one of the inputs. Write it somewhere else.")
 
 
 def write_text(path: PathLike, text: str) -> None:
@@ -91,7 +63,7 @@ def read_json(path: Path) -> Any:
 
 def write_arrays(path: PathLike, arrays: Mapping[str, Any], *, overwrite: bool) -> None:
     """An .npz file under exactly this name. Values that are None are left out."""
-    with atomic(check_output(path, overwrite=overwrite)) as draft, draft.open("wb") as file:
+    with atomic(check_output(path, overwrite=overwrite), overwrite=overwrite) as draft, draft.open("wb") as file:
         np.savez_compressed(file, **{name: value for name, value in arrays.items() if value is not None})
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hsikeras._runs._folder import RunFolder
+from hsikeras._runs._destination import Destination
 from hsikeras._runs._records import check_seed
 from hsikeras._utils._display import Shown, Table
 from hsikeras._utils._errors import InputError
@@ -87,7 +87,7 @@ class _Assessed:
         }
         return _run.record_of(fitted, scores, drawn.seconds, drawn.pixels)
 
-    def publish(self, folder: RunFolder, maps: Iterable[Mapped]) -> dict[str, Any]:
+    def publish(self, folder: Destination, maps: Iterable[Mapped]) -> dict[str, Any]:
         return _run.publish(folder, self.fitted, maps, self.record, analyst=True)
 
 
@@ -123,12 +123,12 @@ def _assess(scene: Scene, options: Options, *, verbose: bool) -> _Assessed:
 
 def classify_into(source: SceneArguments, out: Path, options: Options, *, overwrite: bool) -> dict[str, Any]:
     """The command, which holds one scene's maps at a time. Returns the content of metrics.json."""
-    RunFolder(out).check(overwrite=overwrite)
+    folder = Destination.checked(out, overwrite=overwrite)
     scene = gather(source.open_all())
     log.info(f"{entry(options.model).title} on {_run.described(scene)}, seed {options.seed}.")
     assessed = _assess(scene, options, verbose=True)
     fitted = assessed.fitted
-    return assessed.publish(RunFolder(out), map_scenes(fitted.classifier, fitted.scene, options.min_confidence))
+    return assessed.publish(folder, map_scenes(fitted.classifier, fitted.scene, options.min_confidence))
 
 
 class Classification(Shown):
@@ -152,8 +152,7 @@ class Classification(Shown):
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write the run folder that `hsikeras classify` writes."""
-        run = RunFolder(Path(folder))
-        run.check(overwrite=overwrite)
+        run = Destination.checked(Path(folder), overwrite=overwrite)
         self._assessed.publish(run, self._maps)
 
     def _parts(self) -> list[str | Table]:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import ExitStack
 from pathlib import Path
 
+from hsikeras._utils._atomic import Outputs
 from hsikeras._utils._errors import InputError
 from hsikeras._utils._files import check_output
 from hsikeras._utils._precision import check_precision
@@ -50,9 +50,9 @@ def predict(
 
     for scene, maps in zip(scenes, targets, strict=True):
         scene = conform(classifier.transform, scene, resample=resample)
-        with ExitStack() as stack:
+        with Outputs(overwrite=overwrite) as together:
             writers = [
-                stack.enter_context(open_map(files[0], scene, kind))
+                together.enter_context(open_map(files[0], scene, kind, together))
                 for files, kind in zip(maps, (legend, None), strict=False)
             ]
             for _, *parts in strips(classifier, scene, scheduler, min_confidence, precision=precision):

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hsikeras._runs._destination import Destination
 from hsikeras._runs._folder import RunFolder
 from hsikeras._runs._records import make_record, split_scores, training_summary
 from hsikeras._utils._files import write_text
@@ -116,7 +117,7 @@ def store(draft: RunFolder, fitted: Fitted, record: dict[str, Any]) -> None:
 
 
 def publish(
-    folder: RunFolder,
+    folder: Destination,
     fitted: Fitted,
     maps: Iterable[Mapped],
     score: Callable[[Drawn], dict[str, Any]],

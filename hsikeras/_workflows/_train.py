@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hsikeras import splits
+from hsikeras._runs._destination import Destination
 from hsikeras._runs._folder import RunFolder
 from hsikeras._runs._lineage import Lineage
 from hsikeras._utils._errors import InputError
@@ -48,7 +49,7 @@ def train(
     """Returns the content of metrics.json."""
     check_precision(precision)
     folder = RunFolder(out)
-    folder.check(overwrite=overwrite, resume=resume)
+    destination = Destination.checked(out, overwrite=overwrite, resume=resume)
     if resume and not folder.checkpoint.exists() and (finished := folder.record()):
         if "estimate" in finished:
             raise InputError(
@@ -86,7 +87,9 @@ def train(
         record = _run.record_of(fitted, scores, drawn.seconds, drawn.pixels)
         return {**record, "init": init, **precisions_used(recipe, precision)}
 
-    return _run.publish(folder, fitted, map_scenes(fitted.classifier, scene, precision=precision), score, analyst=False)
+    return _run.publish(
+        destination, fitted, map_scenes(fitted.classifier, scene, precision=precision), score, analyst=False
+    )
 
 
 def _choose_recipe(

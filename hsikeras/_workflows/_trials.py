@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from hsikeras._runs._destination import Destination
 from hsikeras._runs._folder import RunFolder
 from hsikeras._runs._records import fingerprint
 from hsikeras._utils._cluster import as_completed, connect, pack, share, submit
@@ -90,7 +91,7 @@ def run_trial(trial: Trial, scene: Scene, path: Path, *, verbose: bool) -> dict[
         predicted = fitted.model.predict(scene)
     seconds, pixels = time.perf_counter() - began, int(np.count_nonzero(predicted))
     record = {"label": trial.label, **_run.record_of(fitted, _run.tested(fitted, predicted), seconds, pixels)}
-    with folder.draft() as draft:
+    with Destination(folder, overwrite=True).draft() as draft:
         draft.write_map_array(predicted)
         _run.store(draft, fitted, record)
     return record
@@ -150,7 +151,7 @@ def _on_cluster(trials: Sequence[Trial], scene: Scene, parent: Path, scheduler: 
         futures = {submit(client, _run_remotely, shared, trial): trial for trial in trials}
         for future in as_completed(client, futures):
             files, trial = future.result(), futures.pop(future)
-            with RunFolder(parent / trial.folder_name).draft() as draft:
+            with Destination(RunFolder(parent / trial.folder_name), overwrite=True).draft() as draft:
                 for name, content in files.items():
                     (draft.path / Path(name).name).write_bytes(content)
             yield trial

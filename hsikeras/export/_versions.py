@@ -12,8 +12,9 @@ import keras
 import tensorflow as tf
 from tensorflow.core.protobuf import saved_model_pb2
 
+from hsikeras._utils._atomic import scratch_in
 from hsikeras._utils._errors import InputError
-from hsikeras._utils._files import PathLike, check_output, scratch_beside
+from hsikeras._utils._files import PathLike, check_output
 from hsikeras._utils._tensorflow import check_backend
 from hsikeras.export._signatures import Served, signatures
 from hsikeras.export._warmup import write_warmup
@@ -49,8 +50,7 @@ def export_model(
         "wavelengths": None if transform.wavelengths is None else transform.wavelengths.tolist(),
         "nodata": None if transform.nodata is None else float(transform.nodata),
     }
-    with scratch_beside(folder / "version") as scratch:  # TF Serving ignores folders whose name is not a number
-        draft = scratch / "model"
+    with scratch_in(folder) as draft:  # TF Serving ignores folders whose name is not a number
         _save_quietly(Served(model), draft, signatures(model, transform, metadata))
         _drop_new_features(draft)
         (draft / "assets.extra").mkdir()

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from hsikeras._utils._atomic import Outputs
 from hsikeras._utils._errors import InputError
-from hsikeras._utils._files import PathLike, atomic, check_output
+from hsikeras._utils._files import PathLike, check_output, refuse_inputs
 from hsikeras.io._envi import DATA_SUFFIXES
+from hsikeras.io._lazy import files_of
 from hsikeras.io._maps import _envi, _geotiff, _plain
 from hsikeras.io._maps._legend import Append, Legend
 from hsikeras.scene import Scene, as_labels, ids_in
 
-__all__ = ["Legend", "check_map", "open_map", "remove_side_files", "write_map"]
+__all__ = ["Legend", "check_map", "open_map", "side_files", "write_map"]
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,9 @@ def write_map(
     """
     classes = as_labels(Scene(scene.cube, classes, name=scene.name).labels)
     legend = Legend.of(ids_in(classes), scene.class_names if class_names is None else class_names, scene.class_colors)
-    with open_map(check_map(path, legend, overwrite=overwrite)[0], scene, legend) as append:
+    files = check_map(path, legend, overwrite=overwrite)
+    refuse_inputs(files, files_of(scene.cube))
+    with Outputs(overwrite=overwrite) as outputs, open_map(files[0], scene, legend, outputs) as append:
         append(classes)
 
 
@@ -78,23 +82,22 @@ def check_map(path: PathLike, legend: Legend | None, *, overwrite: bool) -> list
 
 
 @contextmanager
-def open_map(path: Path, scene: Scene, legend: Legend | None) -> Iterator[Append]:
+def open_map(path: Path, scene: Scene, legend: Legend | None, among: Outputs | None = None) -> Iterator[Append]:
     """Yield a function that appends full-width strips from the top down. `path` is the first from `check_map`."""
-    with atomic(path) as draft:
-        with _format_of(path).write(draft, scene, legend) as append:
-            yield append
-        remove_side_files(path)
+    with (
+        nullcontext(among) if among else Outputs() as outputs,
+        _format_of(path).write(outputs.draft(path, side_files(path)), scene, legend) as append,
+    ):
+        yield append
 
 
-def remove_side_files(path: Path) -> None:
-    """Remove what programs derived from the map that is about to be replaced. They would go on showing the old one."""
+def side_files(path: Path) -> list[Path]:
+    """What programs derived from the map that is about to be replaced. They would go on showing the old one."""
     sides = [(path.name, ending) for ending in _SIDES]
     if path.exists():  # otherwise these may be another file's
         sides += [(path.stem, ending) for ending in _format_of(path).sides]
-    for start, ending in sides:
-        for name in (start + ending, start + ending.upper()):
-            if path.with_name(name).is_file():
-                path.with_name(name).unlink()
+    files = (path.with_name(start + spelt) for start, ending in sides for spelt in (ending, ending.upper()))
+    return list({file.stat().st_ino: file for file in files if file.is_file()}.values())
 
 
 def _format_of(path: Path) -> _Format:
