@@ -1,0 +1,71 @@
+"""A vector file's shapes and all its attributes. The readers of labels keep only the class, and need one."""
+
+from __future__ import annotations
+
+import json
+import shlex
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hsikeras._utils._errors import InputError
+from hsikeras.io._labels._base import Request
+from hsikeras.io._labels._frames import on_earth
+from hsikeras.io._source import Source
+from hsikeras.io._text import read_lines
+
+# GDAL picks a driver by content, and some drivers follow links, so a file must begin as its ending says.
+_MARKS = {".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite format 3\0", ".fgb": b"fgb\x03fgb"}
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Its `shapes` are the label readers' `Shapes`, which can be laid on any scene."""
+
+    columns: dict[str, Any]
+    shapes: Any
+
+
+def read_layer(source: Source) -> Layer | None:
+    """None if the file is no GeoPackage, Shapefile, FlatGeobuf or GeoJSON."""
+    if source.suffix in _MARKS:
+        return _by_gdal(source)
+    return _geojson(source) if source.suffix in (".geojson", ".json") else None
+
+
+def _by_gdal(source: Source) -> Layer:
+    import pyogrio
+    import shapely
+
+    from hsikeras.io._labels._features import as_shapes
+    from hsikeras.io._labels._shapes import Shapes
+
+    path = source.path
+    if not source.head.startswith(_MARKS[source.suffix]):
+        raise InputError(f"{path} is not what its ending {source.suffix} says. Export it again.")
+    layers = [name for name, geometry in pyogrio.list_layers(path.absolute()) if geometry]
+    if not layers:
+        raise InputError(f"{path} has no layer with geometries. Export the points or polygons again.")
+    if source.member not in layers and (source.member or len(layers) > 1):
+        raise InputError(f"{path} has the layers {', '.join(layers)}. Name one: {shlex.quote(f'{path}:{layers[0]}')}")
+    meta, _, geometries, values = pyogrio.raw.read(path.absolute(), layer=source.member or layers[0], force_2d=True)
+    shapes = as_shapes(shapely.from_wkb(np.asarray(geometries, object), on_invalid="fix"))
+    crs = meta["crs"] if on_earth(meta["crs"]) else None
+    return Layer(dict(zip(meta["fields"], values, strict=True)), Shapes(shapes, crs, Request(source, path)))
+
+
+def _geojson(source: Source) -> Layer | None:
+    from hsikeras.io._labels import _geojson
+    from hsikeras.io._labels._classes import as_columns
+
+    try:
+        document = json.loads("\n".join(read_lines(source.path)), strict=False)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{source.path} is not valid JSON ({error}). Correct it, or export it again.") from error
+    if not isinstance(document, dict) or "type" not in document or document["type"] == "Topology":
+        return None
+    features = document.get("features", [document if "geometry" in document else {"geometry": document}])
+    plain = [{"geometry": feature.get("geometry"), "properties": {"class": 1}} for feature in features]
+    found = _geojson.read({"crs": document.get("crs"), "features": plain}, Request(source, source.path, "class"))
+    return Layer(as_columns([feature.get("properties") or {} for feature in features]), found.locate)
