@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Sequence
 
@@ -10,14 +11,15 @@ import tensorflow as tf
 
 from hsikeras._utils._errors import InputError
 from hsikeras.preprocessing._pixels import PixelTable
-from hsikeras.scene import Cube, Scene, as_labels, ids_in
+from hsikeras.scene import Cube, Scene, as_labels, as_scene, ids_in
+from hsikeras.splits import Split
 from hsikeras.splits._geometry import Geometry
 
 
 def patch_dataset(
-    cube: Cube,
-    labels: np.ndarray,
-    size: int,
+    cube: Cube | Scene,
+    labels: np.ndarray | None = None,
+    size: int | None = None,
     *,
     class_ids: Sequence[int] | None = None,
     batch_size: int = 32,
@@ -32,11 +34,13 @@ def patch_dataset(
     Each pixel is held once, however many patches it lies in. Beyond the scene's edge, patches are zero.
 
     Args:
-        cube: `(rows, cols, bands)`, after the spectral transform.
-        labels: A label map, such as `split.train`. Unshuffled patches come in its row-major order.
+        cube: `(rows, cols, bands)`, after the spectral transform. A Scene gives its values as they are, with zeros
+            where it has no data.
+        labels: A label map, such as `split.train`; by default a Scene's own. Unshuffled patches come in its row-major
+            order.
         size: The patches' side.
-        class_ids: Target k stands for the k-th smallest of these. By default the ids in `labels`; pass
-            `scene.class_ids` so that all your datasets agree.
+        class_ids: Target k stands for the k-th smallest of these. By default the ids of a labelled Scene, or else
+            those in `labels`. With an array, pass `scene.class_ids` so that all your datasets agree.
         batch_size: Patches per batch.
         shuffle: Use a new order in each epoch. Inside a `tf.distribute` strategy's scope, the last batch is then
             filled up with repeated patches.
@@ -45,10 +49,18 @@ def patch_dataset(
         per_pixel: Make targets `(batch, size, size)` with -1 for unlabelled pixels, as DA-IMRN needs.
         blocks: With `per_pixel`, `split.blocks`: patches then slide inside the training blocks only.
     """
-    scene, geometry = Scene(cube, as_labels(labels)), Geometry(size, per_pixel)
-    labels = as_labels(scene.labels)
+    if isinstance(labels, Split):
+        raise InputError("patch_dataset takes one part of a split as its labels. Pass split.train or split.val.")
+    source = as_scene(cube)
+    labels = source.labels if labels is None else labels
+    if labels is None or size is None or np.ndim(labels) == 0:
+        raise InputError("patch_dataset needs a label map and a patch size: patch_dataset(cube, split.train, size=9).")
+    labels, geometry = as_labels(labels), Geometry(size, per_pixel)
+    scene = dataclasses.replace(source, labels=labels)
+    if class_ids is None:
+        class_ids = source.class_ids or scene.class_ids
     table = PixelTable.read(scene, geometry.footprint(geometry.origins(labels, blocks), labels.shape), size)
-    patches = Patches(table, labels, ids_in(labels) if class_ids is None else class_ids, geometry, blocks)
+    patches = Patches(table, labels, class_ids, geometry, blocks)
     epoch_seeds = tf.data.Dataset.random(seed, rerandomize_each_iteration=True).take(1)
     return patches.dataset(epoch_seeds, 1, len(patches), batch_size, shuffle=shuffle, augment=augment)
 
@@ -66,7 +78,9 @@ class Patches:
     ) -> None:
         strangers = sorted(set(ids_in(labels)) - set(class_ids))
         if strangers:
-            raise InputError(f"The labels hold class {strangers[0]}, which is not in class_ids. Pass scene.class_ids.")
+            raise InputError(
+                f"The labels hold class {strangers[0]}, which is not in class_ids. Add it there."
+            )
         if not labels.any():
             raise InputError("This label map has no labelled pixel, so it has no patches. Check the split's shares.")
         width, origins = table.index.shape[1], geometry.origins(labels, blocks) + table.margin

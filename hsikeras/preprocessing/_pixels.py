@@ -8,7 +8,7 @@ import numpy as np
 
 from hsikeras.preprocessing._survey import READ_SIDE
 from hsikeras.preprocessing._transform import Transform, apply_transform
-from hsikeras.scene import Scene, Window, windows
+from hsikeras.scene import Scene, Window, has_data, windows
 
 
 def with_context(
@@ -38,7 +38,7 @@ class PixelTable:
             if needed[window].any():
                 values = scene.cube[window][needed[window]]
                 if transform is None:
-                    valid = np.isfinite(values).all(axis=-1)
+                    valid = has_data(values, scene.nodata)
                 else:
                     values, valid = apply_transform(transform, values, scene.nodata)
                 spectra[filled : filled + len(values)] = values

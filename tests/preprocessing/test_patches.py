@@ -52,3 +52,28 @@ def test_per_pixel_targets_turn_with_their_patch_and_stay_in_their_blocks():
 def test_an_id_outside_class_ids_is_refused():
     with pytest.raises(hk.InputError, match="class 30"):
         hk.patch_dataset(CUBE, LABELS, 3, class_ids=[4, 11])
+
+
+def test_a_scene_supplies_its_labels_its_class_ids_and_its_nodata():
+    cube = CUBE.copy()
+    cube[0, 1, 0] = -9999
+    scene, some = hk.Scene(cube, LABELS, nodata=-9999), LABELS * (LABELS > 4)
+    blanked = CUBE * (cube > 0).all(axis=-1, keepdims=True)
+    np.testing.assert_equal(epoch(hk.patch_dataset(scene, size=3)), epoch(hk.patch_dataset(blanked, LABELS, 3)))
+    expected = epoch(hk.patch_dataset(blanked, some, 3, class_ids=[4, 11, 30]))
+    np.testing.assert_equal(epoch(hk.patch_dataset(scene, some, 3)), expected)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((hk.Scene(CUBE, LABELS), 3), "size=9"),
+        ((hk.Scene(CUBE), None, 3), "needs a label map"),
+        ((CUBE, LABELS), "patch size"),
+        ((CUBE, hk.splits.per_class(LABELS, 2), 3), "split.train"),
+        ((hk.Scene(CUBE, LABELS), LABELS[1:], 3), "7x9"),
+    ],
+)
+def test_other_calls_explain_themselves(arguments, message):
+    with pytest.raises(hk.InputError, match=message):
+        hk.patch_dataset(*arguments)
