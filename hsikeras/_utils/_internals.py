@@ -1,4 +1,4 @@
-"""Every use of a private part of Keras. Where one is missing, the cost is speed or a clear message."""
+"""Every use of a private part of Keras or TensorFlow. Where one is missing, the cost is speed or a clear message."""
 
 from __future__ import annotations
 
@@ -96,3 +96,8 @@ def replace_strategy(model: keras.Model, strategy: Any) -> None:
 def mark_higher_as_better(metric: keras.metrics.Metric) -> None:
     """Lets Keras's callbacks monitor a metric of any name with mode="auto"."""
     metric._direction = "up"
+
+
+def graph_called_by(op: tf.Operation, attribute: str) -> tf.Graph:
+    """The body of a loop, a branch or a function call. TensorFlow has no public way to it."""
+    return op.graph._get_function(op.get_attr(attribute).name).graph
