@@ -15,6 +15,8 @@ import keras
 from hsikeras import layers  # noqa: F401  (registers them for loading)
 from hsikeras._utils._errors import InputError
 from hsikeras._utils._files import atomic
+from hsikeras.layers._pooling import AveragePooling3D
+from hsikeras.preprocessing._unlabelled import ignoring_unlabelled
 
 # Arguments that older versions of Keras reject, each with the default that makes it safe to leave out.
 _NEWER_ARGUMENTS = {
@@ -60,7 +62,7 @@ def read_network(file: Path, rebuild: Callable[[], keras.Model]) -> keras.Model:
     except _LOADING_ERRORS as error:
         raise InputError(f"Cannot read {file}: it is not a whole .keras file. Restore it from a copy.") from error
     try:
-        return keras.saving.load_model(file, compile=False, safe_mode=True)
+        return _as_built_today(keras.saving.load_model(file, compile=False, safe_mode=True))
     except _LOADING_ERRORS:
         model = rebuild()
     try:
@@ -74,6 +76,16 @@ def read_network(file: Path, rebuild: Callable[[], keras.Model]) -> keras.Model:
             f"Keras {keras.__version__} cannot load {file}, and its weights do not fit the run's recipe. {remedy}."
         ) from error
     return model
+
+
+def _as_built_today(model: keras.Model) -> keras.Model:
+    """Restore what the builders of per-pixel models add. No file holds their `compile`, nor an old one our pooling."""
+    if model.name not in ("da_imrn", "ss3fcn"):
+        return model
+    for layer in model.layers:
+        if type(layer) is keras.layers.AveragePooling3D:
+            layer.__class__ = AveragePooling3D
+    return ignoring_unlabelled(model)
 
 
 def _stem(name: str) -> str:

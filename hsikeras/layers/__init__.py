@@ -1,6 +1,6 @@
 """Convolution, normalisation, attention and kernel layers. Importing them registers them with Keras."""
 
-from hsikeras.layers import _baselines  # noqa: F401  (registers the baselines' layers)
+from hsikeras.layers import _baselines, _pooling  # noqa: F401  (registers the private layers)
 from hsikeras.layers._composite import CompositeKernel
 from hsikeras.layers._convolution import Conv3D
 from hsikeras.layers._edges import EdgeMean, Edges

@@ -9,7 +9,9 @@ from keras import KerasTensor
 
 from hsikeras._utils._errors import InputError
 from hsikeras.layers import SAM, SCAM
+from hsikeras.layers._pooling import AveragePooling3D
 from hsikeras.models._blocks import Blocks, Shape, add_relu, as_image, as_volume, check_choice, patch_input
+from hsikeras.preprocessing._unlabelled import ignoring_unlabelled
 
 
 def DAIMRN(
@@ -44,7 +46,8 @@ def DAIMRN(
         initializer: For convolution and dense kernels: a Keras initialiser's name, or "torch" for PyTorch's default.
 
     Returns:
-        A model from patches to `(batch, rows, cols, classes)` probabilities.
+        A model from patches to `(batch, rows, cols, classes)` probabilities. Its `compile` leaves unlabelled pixels out
+        of Keras's accuracy and cross-entropy.
     """
     check_choice("branches", branches, "both", "spatial", "spectral")
     check_choice("fusion", fusion, "feature", "decision")
@@ -71,7 +74,7 @@ def DAIMRN(
         features = {name: _residual(blocks, x, width, kernels[name], stride, stage, name) for name, x in inputs.items()}
 
     def head(x: KerasTensor, name: str, output: str) -> KerasTensor:
-        x = keras.layers.AveragePooling3D((1, 1, x.shape[3]), name=f"{name}_band_average")(x)
+        x = AveragePooling3D((1, 1, x.shape[3]), name=f"{name}_band_average")(x)
         return blocks.softmax(as_image(x, f"{name}_pixels"), classes, output)
 
     if branches != "both":
@@ -81,7 +84,7 @@ def DAIMRN(
     else:
         decisions = [head(x, name, f"{name}_decision") for name, x in features.items()]
         probabilities = keras.layers.Average(name="probabilities")(decisions)
-    return keras.Model(patches, probabilities, name="da_imrn")
+    return ignoring_unlabelled(keras.Model(patches, probabilities, name="da_imrn"))
 
 
 def _residual(

@@ -7,11 +7,9 @@ from typing import Any
 import keras
 from keras import ops
 
-from hsikeras._utils._internals import mark_higher_as_better
+from hsikeras.preprocessing._unlabelled import LabelledAccuracy, targets_for
 
-
-def _targets_for(y_true: Any, y_pred: Any) -> Any:
-    return ops.reshape(ops.cast(y_true, "int32"), ops.shape(y_pred)[:-1])
+__all__ = ["FocalLoss", "LabelledAccuracy"]
 
 
 @keras.saving.register_keras_serializable("hsikeras")
@@ -26,7 +24,7 @@ class FocalLoss(keras.losses.Loss):
         self.gamma, self.alpha = gamma, alpha
 
     def call(self, y_true: Any, y_pred: Any) -> Any:
-        targets = _targets_for(y_true, y_pred)
+        targets = targets_for(y_true, y_pred)
         labelled = ops.cast(targets >= 0, y_pred.dtype)
         p = ops.sum(y_pred * ops.one_hot(ops.maximum(targets, 0), y_pred.shape[-1], dtype=y_pred.dtype), axis=-1)
         epsilon = keras.config.epsilon()
@@ -36,20 +34,3 @@ class FocalLoss(keras.losses.Loss):
 
     def get_config(self) -> dict[str, Any]:
         return {**super().get_config(), "gamma": self.gamma, "alpha": self.alpha}
-
-
-@keras.saving.register_keras_serializable("hsikeras")
-class LabelledAccuracy(keras.metrics.Mean):
-    """The share of labelled pixels that are classified correctly. Negative targets are ignored."""
-
-    def __init__(self, name: str = "accuracy", dtype: Any = None) -> None:
-        super().__init__(name=name, dtype=dtype)
-        mark_higher_as_better(self)
-
-    def update_state(self, y_true: Any, y_pred: Any, sample_weight: Any = None) -> None:
-        targets = _targets_for(y_true, y_pred)
-        weights = ops.cast(targets >= 0, self.dtype)
-        if sample_weight is not None:
-            extra_axes = (1,) * (len(weights.shape) - len(sample_weight.shape))
-            weights *= ops.reshape(ops.cast(sample_weight, self.dtype), (*ops.shape(sample_weight), *extra_axes))
-        super().update_state(ops.cast(ops.equal(ops.argmax(y_pred, axis=-1), targets), self.dtype), weights)

@@ -8,7 +8,9 @@ import keras
 from keras import KerasTensor
 
 from hsikeras._utils._errors import InputError
+from hsikeras.layers._pooling import AveragePooling3D
 from hsikeras.models._blocks import Blocks, Shape, as_volume, global_average, norm, patch_input
+from hsikeras.preprocessing._unlabelled import ignoring_unlabelled
 
 # The cells that Auto-CNN's authors found. Each node sums two operations on earlier nodes, of which 0 and 1 are the
 # cell's inputs. A number is a separable convolution of that length.
@@ -33,9 +35,9 @@ def SS3FCN(input_shape: Shape, classes: int, *, filters: int = 64) -> keras.Mode
         spectral = blocks.cbr(spectral, narrow * filters, (1, 1, 3), f"spectral{i}", **halving)
     spectral = blocks.cbr(spectral, 4 * filters, (1, 1, 3), "spectral5", padding="same")
     votes = blocks.softmax(keras.layers.Concatenate(name="fusion")([spatial, spectral]), classes, "votes")
-    mean = keras.layers.AveragePooling3D((1, 1, votes.shape[3]), dtype="float32", name="band_average")(votes)
+    mean = AveragePooling3D((1, 1, votes.shape[3]), dtype="float32", name="band_average")(votes)
     probabilities = keras.layers.Reshape((*mean.shape[1:3], classes), dtype="float32", name="probabilities")(mean)
-    return keras.Model(patches, probabilities, name="ss3fcn")
+    return ignoring_unlabelled(keras.Model(patches, probabilities, name="ss3fcn"))
 
 
 def AutoCNN(input_shape: Shape, classes: int, *, cells: int = 3, drop_path: float = 0.1) -> keras.Model:
