@@ -33,7 +33,8 @@ def by_fourier(x: tf.Tensor, kernel: tf.Tensor) -> tf.Tensor:
     y = tf.matmul(gains, tf.reshape(y, (len(taps), 2 * inputs, -1)))
     y = _times(to_cols.T, tf.reshape(y, (len(down), 2 * width, -1)))
     y = _times(from_rows.T, tf.reshape(y, (2 * len(down), -1)))
-    return tf.transpose(tf.reshape(y, (rows, cols, filters, -1, bands)), (3, 0, 1, 4, 2))
+    batch = tf.shape(x)[0]  # a -1 in its place crashes LiteRT's converter
+    return tf.transpose(tf.reshape(y, (rows, cols, filters, batch, bands)), (3, 0, 1, 4, 2))
 
 
 def _waves(frequencies: np.ndarray, positions: np.ndarray) -> np.ndarray:
