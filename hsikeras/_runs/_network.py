@@ -15,6 +15,7 @@ import keras
 from hsikeras import layers  # noqa: F401  (registers them for loading)
 from hsikeras._utils._errors import InputError
 from hsikeras._utils._files import atomic
+from hsikeras._utils._internals import mark_called
 from hsikeras.layers._pooling import AveragePooling3D
 from hsikeras.preprocessing._unlabelled import ignoring_unlabelled
 
@@ -79,7 +80,8 @@ def read_network(file: Path, rebuild: Callable[[], keras.Model]) -> keras.Model:
 
 
 def _as_built_today(model: keras.Model) -> keras.Model:
-    """Restore what the builders of per-pixel models add. No file holds their `compile`, nor an old one our pooling."""
+    """Restore what the builders add. No file holds a per-pixel model's `compile`, nor an old one our pooling."""
+    mark_called(model)
     if model.name not in ("da_imrn", "ss3fcn"):
         return model
     for layer in model.layers:

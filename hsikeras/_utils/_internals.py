@@ -98,6 +98,12 @@ def mark_higher_as_better(metric: keras.metrics.Metric) -> None:
     metric._direction = "up"
 
 
+def mark_called(model: keras.Model) -> keras.Model:
+    """Keras exports a model to ONNX only once it has been called, although a Functional one needs no call."""
+    model._called = True
+    return model
+
+
 def graph_called_by(op: tf.Operation, attribute: str) -> tf.Graph:
     """The body of a loop, a branch or a function call. TensorFlow has no public way to it."""
     return op.graph._get_function(op.get_attr(attribute).name).graph

@@ -10,6 +10,7 @@ from typing import Any
 
 import keras
 
+from hsikeras._utils._internals import mark_called
 from hsikeras._utils._tensorflow import check_backend
 
 
@@ -36,7 +37,7 @@ def _bands_last(builder: Callable[..., keras.Model]) -> Callable[..., keras.Mode
         chosen = keras.config.image_data_format()
         keras.config.set_image_data_format("channels_last")
         try:
-            return builder(*args, **kwargs)
+            return mark_called(builder(*args, **kwargs))
         finally:
             keras.config.set_image_data_format(chosen)
 

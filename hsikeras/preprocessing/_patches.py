@@ -78,9 +78,7 @@ class Patches:
     ) -> None:
         strangers = sorted(set(ids_in(labels)) - set(class_ids))
         if strangers:
-            raise InputError(
-                f"The labels hold class {strangers[0]}, which is not in class_ids. Add it there."
-            )
+            raise InputError(f"The labels hold class {strangers[0]}, which is not in class_ids. Add it there.")
         if not labels.any():
             raise InputError("This label map has no labelled pixel, so it has no patches. Check the split's shares.")
         width, origins = table.index.shape[1], geometry.origins(labels, blocks) + table.margin

@@ -65,3 +65,12 @@ def test_a_da_imrn_run_stored_with_keras_own_pooling_converts(monkeypatch, tmp_p
     write_network(old, tmp_path / "model.keras")
     lite = tf.lite.TFLiteConverter.from_keras_model(read_network(tmp_path / "model.keras", None)).convert()
     np.testing.assert_allclose(in_litert(lite, patches(old)), old(patches(old)), atol=1e-5)
+
+
+def test_a_model_that_was_only_built_or_loaded_exports_to_onnx(tmp_path):
+    built = hk.models.baselines.CNN2D((5, 5, 2), 3)
+    write_network(built, tmp_path / "model.keras")
+    for model in (built, read_network(tmp_path / "model.keras", None)):
+        model.export(tmp_path / "m.onnx", format="onnx", verbose=False)
+        x = patches(model)
+        np.testing.assert_allclose(in_onnx((tmp_path / "m.onnx").read_bytes(), x), model(x), atol=1e-5)
