@@ -34,12 +34,11 @@ RESULTS = Path(__file__).resolve().parent / "results"
 SEEDS = {"3dsa-mfn": range(1), "da-imrn": range(5, 8), "mffdan": range(2), "dbda": range(3), "hpff-ca": range(10)}
 # These run under the protocol of a paper that compares with them.
 RIVALS = {
-    "hpff-ca": ["mcnn-cp", "a2s2k", "oct-mcnn-hs"],
+    "hpff-ca": ["cnn-3d", "mcnn-cp", "a2s2k", "oct-mcnn-hs"],
     "3dsa-mfn": ["ssan", "hsi-bert"],
     "da-imrn": ["auto-cnn", "ss3fcn"],
     "mffdan": ["presnet"],
 }
-TOO_SLOW = ["cnn-3d"]  # hours, under either of its papers
 CLASSICAL = [name for name, item in BASELINES.items() if item.builder is None]
 ONE_THREAD = dict.fromkeys(("TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS", "OMP_NUM_THREADS"), "1")
 
@@ -65,7 +64,7 @@ def planned() -> dict[str, tuple[str, Trial]]:
             trial = Trial("edge-kernel", ours, hk.recipes.get(model, "indian_pines"), seed)
             runs[f"edge-kernel/beside-{model}/{trial.folder_name}"] = "indian_pines", trial
     for model in BASELINES:
-        if model not in TOO_SLOW and not any(model in names for names in RIVALS.values()):
+        if not any(model in names for names in RIVALS.values()):
             add("baselines", model, hk.recipes.get(model, "indian_pines"), [0])
     add("baselines", "dbma-9x9", hk.recipes.get("dbma", "indian_pines").replace(patch_size=9), [0])
     for paper, names in RIVALS.items():
@@ -80,6 +79,7 @@ def planned() -> dict[str, tuple[str, Trial]]:
         add("hpff-ca-ablations", row, ablations[row], range(3))
     for model in ("dbda", "hpff-ca", "mffdan", *CLASSICAL):
         add("spatial", model, spatial(model), [0])
+    runs["spatial/edge-kernel-seed0"] = "indian_pines", Trial("edge-kernel", ours, spatial("dbda"), 0)
     add("salinas-a", "mffdan", hk.recipes.get("mffdan", "salinas_a"), range(5), "salinas_a")
     return dict(sorted(runs.items(), key=lambda item: item[1][1].seed))
 
@@ -96,16 +96,23 @@ def differences(fields: Mapping[str, Any], recipe: hk.recipes.Recipe) -> dict[st
     return {name: value for name, value in stored.items() if name not in ignored and value != vars(recipe)[name]}
 
 
+def todays_recipe(name: str) -> hk.recipes.Recipe:
+    trial = planned()[name][1]
+    return trial.recipe.replace(**split_rule(trial.protocol))
+
+
 def is_done(name: str) -> bool:
     """Whether the run has a result, by today's recipe."""
     file = RESULTS / f"{name}.json"
-    trial = planned()[name][1]
-    today = trial.recipe.replace(**split_rule(trial.protocol))
-    return file.exists() and not differences(read_json(file)["recipe"], today)
+    return file.exists() and not differences(read_json(file)["recipe"], todays_recipe(name))
 
 
 def run(name: str, folder: Path) -> None:
     scene, trial = planned()[name]
+    if trial.recipe.model == "cnn-3d":  # it would take hours otherwise
+        from _deep_kernels import convolve
+
+        hk.layers.Conv3D.call = convolve
     record = run_trial(trial, hk.datasets.load(scene), folder / name, verbose=True)
     lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in record.items())
     write_text(RESULTS / f"{name}.json", f"{{\n{lines}\n}}\n")
