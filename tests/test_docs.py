@@ -94,4 +94,5 @@ def test_every_public_name_field_and_flag_is_documented():
 
 def test_the_results_page_is_that_of_the_raw_scores(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    assert importlib.import_module("results_page").page() == (ROOT / "docs/results.md").read_text(encoding="utf-8")
+    for path, content in importlib.import_module("results_page").files().items():
+        assert path.read_text(encoding="utf-8") == content, path.name
