@@ -7,12 +7,23 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from hsikeras._utils._errors import InputError
 from hsikeras._utils._palette import Color, class_colors
 from hsikeras.preprocessing._survey import READ_SIDE, survey
-from hsikeras.reporting._style import add_legend, class_label, literal, new_figure, unit
+from hsikeras.reporting._style import (
+    SeveralAxes,
+    add_legend,
+    class_label,
+    given_axes,
+    literal,
+    one_axes,
+    panel_axes,
+    unit,
+)
 from hsikeras.scene import Scene, as_labels, has_data, windows
 
 _MOST_CLASSES_WITH_NUMBERS = 24
@@ -26,40 +37,57 @@ def _tidy(axes: Any, x: str, y: str) -> None:
     axes.grid(color="0.92")
 
 
-def plot_spectra(scene: Scene) -> Figure:
-    """Each class's mean spectrum. Unusable bands and jumps in wavelength are left as gaps."""
-    labels, ids, bands = as_labels(scene.labels), scene.class_ids, survey(scene, 10**6).bands
-    sums, counts = np.zeros((len(ids), len(bands))), np.zeros(len(ids))
+def _class_spectra(scene: Scene, bands: np.ndarray) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+    """The mean and the standard deviation of each class that has a pixel with data."""
+    labels, ids = as_labels(scene.labels), scene.class_ids
+    (sums, squares), counts = np.zeros((2, len(ids), len(bands))), np.zeros(len(ids))
     for window in windows(labels.shape, READ_SIDE):
         if (labelled := labels[window] > 0).any():
             spectra = scene.cube[window][labelled][:, bands]
             valid = has_data(spectra, scene.nodata)
-            index = np.searchsorted(ids, labels[window][labelled][valid])
-            np.add.at(sums, index, spectra[valid])
+            index, values = np.searchsorted(ids, labels[window][labelled][valid]), spectra[valid].astype(float)
+            np.add.at(sums, index, values)
+            np.add.at(squares, index, values**2)
             np.add.at(counts, index, 1)
+    return {
+        i: (total / count, np.sqrt(np.maximum(square / count - (total / count) ** 2, 0)))
+        for i, total, square, count in zip(ids, sums, squares, counts, strict=True)
+        if count
+    }
 
+
+def plot_spectra(scene: Scene, *, spread: bool = False, ax: Axes | None = None) -> Figure:
+    """Each class's mean spectrum. Unusable bands and jumps in wavelength are left as gaps.
+
+    Args:
+        scene: A scene with labels.
+        spread: Shade one standard deviation of the class's pixels on each side of its mean.
+        ax: Matplotlib axes to draw in. By default a new figure is made.
+    """
+    bands = survey(scene, 10**6).bands
+    spectra = _class_spectra(scene, bands)
     x = bands + 1.0 if scene.wavelengths is None else scene.wavelengths[bands]
     order = np.argsort(x)
     steps = np.diff(x[order])
     gaps = np.flatnonzero(steps > 3 * np.median(steps)) + 1 if len(steps) else np.empty(0, int)
-    figure, colors = new_figure(6.2, 4), class_colors(ids, scene.class_colors)
-    axes = figure.subplots()
-    for i, total, count in zip(ids, sums, counts, strict=True):
-        if count:
-            line = np.insert([x[order], total[order] / count], gaps, np.nan, axis=1)
-            axes.plot(*line, color=unit(colors[i]), linewidth=1.2)
-    _tidy(axes, "Band" if scene.wavelengths is None else "Wavelength (nm)", "Mean value")
-    add_legend(axes, {class_label(i, scene.class_names): color for i, color in colors.items()})
+    (figure, axes), colors = one_axes(ax, 6.2, 4), class_colors(scene.class_ids, scene.class_colors)
+    for i, (mean, deviation) in spectra.items():
+        at, middle, reach = np.insert([x[order], mean[order], deviation[order]], gaps, np.nan, axis=1)
+        axes.plot(at, middle, color=unit(colors[i]), linewidth=1.2)
+        if spread:
+            axes.fill_between(at, middle - reach, middle + reach, color=unit(colors[i]), alpha=0.2, linewidth=0)
+    measure = "Mean value ± standard deviation" if spread else "Mean value"
+    _tidy(axes, "Band" if scene.wavelengths is None else "Wavelength (nm)", measure)
+    add_legend([axes], {class_label(i, scene.class_names): color for i, color in colors.items()}, own_figure=ax is None)
     return figure
 
 
-def plot_confusion(scores: Mapping[str, Any]) -> Figure:
+def plot_confusion(scores: Mapping[str, Any], *, ax: Axes | None = None) -> Figure:
     """The confusion matrix of `evaluation.score` or metrics.json: pixel counts, shaded by their share of the row."""
     counts, classes = np.array(scores["confusion"]), scores["classes"]
     shares, side = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1), min(2 + 0.33 * len(classes), 11)
     labels = [class_label(item["id"], {item["id"]: item["name"]}) for item in classes]
-    figure = new_figure(side + 0.065 * max(map(len, labels)), side)
-    axes = figure.subplots()
+    figure, axes = one_axes(ax, side + 0.065 * max(map(len, labels)), side)
     axes.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")  # a fixed aspect can push a label off the figure
     every = slice(None, None, -(-len(classes) // 50))
     axes.set_yticks(range(len(classes))[every], labels[every], fontsize=8)
@@ -72,21 +100,28 @@ def plot_confusion(scores: Mapping[str, Any]) -> Figure:
     return figure
 
 
-def plot_curves(history: Any) -> Figure:
+def plot_curves(history: Any, *, ax: SeveralAxes | None = None) -> Figure:
     """Loss and accuracy by epoch, from `Classifier.history` or from what `model.fit` returns.
 
     Given a dict of such histories by name, it draws them together, one colour each.
+    `ax` takes axes for each panel; with fewer, it draws the first panels, starting with the loss.
     """
     if isinstance(history, Mapping) and not all(map(_is_series, history.values())):
-        return _plot_several_curves({name: _by_column(one) for name, one in history.items()})
+        return _plot_several_curves({name: _by_column(one) for name, one in history.items()}, ax)
     columns = _by_column(history)
-    names = [name for name in ("loss", "accuracy") if name in columns]
-    figure = new_figure(4.2 * len(names), 3)
-    for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
+    names = _that_fit([name for name in ("loss", "accuracy") if name in columns], ax)
+    figure, every = panel_axes(ax, 4.2 * len(names), 3, len(names))
+    for axes, name in zip(every, names, strict=True):
         for key, label, color in ((name, "Training", "#1446aa"), (f"val_{name}", "Validation", "#e08a00")):
             _draw_curve(axes, columns.get(key), name.capitalize(), color=color, label=label)
         axes.legend(frameon=False)
     return figure
+
+
+def _that_fit(panels: list[str], ax: SeveralAxes | None) -> list[str]:
+    if not panels:
+        raise InputError("This history has no loss or accuracy to draw. Give Classifier.history, or what fit returns.")
+    return panels if ax is None else panels[: len(given_axes(ax))]
 
 
 def _is_series(values: Any) -> bool:
@@ -105,13 +140,13 @@ def _draw_curve(axes: Any, values: Sequence[float] | None, title: str, **style: 
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
-def _plot_several_curves(histories: Mapping[str, Mapping[str, Sequence[float]]]) -> Figure:
-    keys = [key for key in _CURVES if any(key in columns for columns in histories.values())]
-    figure, colors = new_figure(3.6 * len(keys), 3.2), _line_colors(histories)
-    for axes, key in zip(figure.subplots(1, len(keys), squeeze=False)[0], keys, strict=True):
+def _plot_several_curves(histories: Mapping[str, Mapping[str, Sequence[float]]], ax: SeveralAxes | None) -> Figure:
+    keys = _that_fit([key for key in _CURVES if any(key in columns for columns in histories.values())], ax)
+    (figure, every), colors = panel_axes(ax, 3.6 * len(keys), 3.2, len(keys)), _line_colors(histories)
+    for axes, key in zip(every, keys, strict=True):
         for name, columns in histories.items():
             _draw_curve(axes, columns.get(key), _CURVES[key], color=unit(colors[name]), linewidth=1.2)
-    add_legend(axes, {literal(str(name), 60): color for name, color in colors.items()})
+    add_legend(every, {literal(str(name), 60): color for name, color in colors.items()}, own_figure=ax is None)
     return figure
 
 
@@ -123,8 +158,8 @@ def _line_colors(names: Collection[str]) -> dict[str, Color]:
 
 def plot_sweep(field: str, values: Sequence[Any], runs: Mapping[str, Sequence[Sequence[Mapping[str, Any]]]]) -> Figure:
     """OA, AA and kappa against a recipe field, from each model's records of all seeds at each value."""
-    figure, colors = new_figure(10.8, 3.6), _line_colors(runs)
-    for axes, (key, title) in zip(figure.subplots(1, 3), _SCORES.items(), strict=True):
+    (figure, every), colors = panel_axes(None, 10.8, 3.6, len(_SCORES)), _line_colors(runs)
+    for axes, (key, title) in zip(every, _SCORES.items(), strict=True):
         for model, by_value in runs.items():
             percent = 100 * np.array([[run[key] for run in seeds] for seeds in by_value], float)
             spread = percent.std(axis=1, ddof=1) if percent.shape[1] > 1 else None
@@ -133,5 +168,5 @@ def plot_sweep(field: str, values: Sequence[Any], runs: Mapping[str, Sequence[Se
         axes.set_xticks(range(len(values)), [literal(str(value)) for value in values])
         _tidy(axes, literal(field), f"{title} (%)")
     figure.suptitle("Mean and standard deviation over seeds", fontsize=10)
-    add_legend(axes, colors)
+    add_legend(every, {literal(name, 60): color for name, color in colors.items()}, own_figure=True)
     return figure

@@ -7,13 +7,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hsikeras._utils import _palette
 from hsikeras._utils._palette import Color
 from hsikeras.preprocessing._survey import CHUNK_PIXELS, survey
-from hsikeras.reporting._style import add_legend, class_label, heading, new_figure
+from hsikeras.reporting._style import SeveralAxes, add_legend, class_label, heading, one_axes, panel_axes
 from hsikeras.scene import Scene, as_labels, has_data, ids_in
 from hsikeras.splits import Split
 
@@ -48,18 +49,20 @@ def _panel_size(shape: tuple[int, ...], side: float) -> tuple[float, float]:
 def _show(axes: Any, image: np.ndarray, shape: tuple[int, ...], title: str, **options: Any) -> Any:
     extent = (-0.5, shape[1] - 0.5, shape[0] - 0.5, -0.5)
     shown = axes.imshow(image, interpolation="nearest", extent=extent, **options)
-    axes.set_title(heading(title), fontsize=11)
+    if title:
+        axes.set_title(heading(title), fontsize=11)
     axes.tick_params(labelsize=8, colors="0.35")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
     return shown
 
 
-def _picture(image: np.ndarray, shape: tuple[int, ...], title: str, legend: Mapping[str, Color]) -> Figure:
-    figure = new_figure(*_panel_size(shape, 4.6))
-    axes = figure.subplots()
+def _picture(
+    image: np.ndarray, shape: tuple[int, ...], title: str, legend: Mapping[str, Color], ax: Axes | None
+) -> Figure:
+    figure, axes = one_axes(ax, *_panel_size(shape, 4.6))
     _show(axes, image, shape, title)
-    add_legend(axes, legend)
+    add_legend([axes], legend, own_figure=ax is None)
     return figure
 
 
@@ -69,40 +72,45 @@ def plot_map(
     class_colors: Mapping[int, Color] | None = None,
     *,
     title: str = "",
+    ax: Axes | None = None,
 ) -> Figure:
     """A predicted map or a label map, with a legend. 0 is white."""
     classes = as_labels(classes)
     colors = _palette.class_colors(ids_in(classes), class_colors)
     image = _paint(_thin(classes, sparse=bool(np.mean(classes > 0) < 0.5)), colors)
-    return _picture(image, classes.shape, title, {class_label(i, class_names): color for i, color in colors.items()})
+    legend = {class_label(i, class_names): color for i, color in colors.items()}
+    return _picture(image, classes.shape, title, legend, ax)
 
 
 def plot_panels(
     panels: Mapping[str, np.ndarray],
     class_names: Mapping[int, str] | None = None,
     class_colors: Mapping[int, Color] | None = None,
+    *,
+    ax: SeveralAxes | None = None,
 ) -> Figure:
     """Titled class maps side by side, with one legend of the classes that they hold."""
     colors = _palette.class_colors(sorted({int(i) for one in panels.values() for i in ids_in(one)}), class_colors)
     width, height = _panel_size(next(iter(panels.values())).shape, 3.0)
     rows = math.ceil(len(panels) / max(1, int(12.5 / width)))
     cols = math.ceil(len(panels) / rows)
-    figure = new_figure(width * cols, (height + 0.2) * rows)
-    for i, (title, classes) in enumerate(panels.items(), 1):
-        axes = figure.add_subplot(rows, cols, i)
-        _show(axes, _paint(_thin(classes, sparse=title == "Labels"), colors), classes.shape, title)
+    figure, every = panel_axes(ax, width * cols, (height + 0.2) * rows, len(panels), cols)
+    for axes, (title, classes) in zip(every, panels.items(), strict=True):
+        sparse = title == "Labels" or bool(np.mean(classes > 0) < 0.5)
+        _show(axes, _paint(_thin(classes, sparse=sparse), colors), classes.shape, "")
+        axes.set_title(heading(title, int(10 * width)), fontsize=11)
         axes.set(xticks=[], yticks=[])
-    add_legend(axes, {class_label(i, class_names): color for i, color in colors.items()})
+    add_legend(every, {class_label(i, class_names): color for i, color in colors.items()}, own_figure=ax is None)
     return figure
 
 
-def plot_false_color(scene: Scene, bands: tuple[int, int, int] | None = None) -> Figure:
+def plot_false_color(scene: Scene, bands: tuple[int, int, int] | None = None, *, ax: Axes | None = None) -> Figure:
     """Three 0-based bands as red, green and blue, each stretched from its 2nd to its 98th percentile.
 
     By default near infrared, red and green where the wavelengths are known, and otherwise three evenly spread bands.
     """
     image, source = false_color(scene, bands, _step(scene.shape))
-    return _picture(image, scene.shape, f"False colour: {source}", {})
+    return _picture(image, scene.shape, f"False colour: {source}", {}, ax)
 
 
 def false_color(scene: Scene, bands: tuple[int, int, int] | None, step: int) -> tuple[np.ndarray, str]:
@@ -130,7 +138,7 @@ def false_color(scene: Scene, bands: tuple[int, int, int] | None, step: int) -> 
     return image, source
 
 
-def _categories(masks: Mapping[str, tuple[np.ndarray, Color]], title: str) -> Figure:
+def _categories(masks: Mapping[str, tuple[np.ndarray, Color]], title: str, ax: Axes | None) -> Figure:
     """Later masks are drawn over earlier ones."""
     codes = np.zeros(next(iter(masks.values()))[0].shape, np.uint8)
     colors, legend = {}, {}
@@ -138,35 +146,35 @@ def _categories(masks: Mapping[str, tuple[np.ndarray, Color]], title: str) -> Fi
         codes[mask], colors[code] = code, color
         if mask.any():
             legend[f"{name} ({np.count_nonzero(mask):,})"] = color
-    return _picture(_paint(_thin(codes, sparse=True), colors), codes.shape, title, dict(reversed(legend.items())))
+    return _picture(_paint(_thin(codes, sparse=True), colors), codes.shape, title, dict(reversed(legend.items())), ax)
 
 
-def plot_split(split: Split) -> Figure:
+def plot_split(split: Split, *, ax: Axes | None = None) -> Figure:
     """Where the training, validation and test pixels lie."""
     masks = {
         "Test": (split.test > 0, (200, 204, 210)),
         "Validation": (split.val > 0, (240, 150, 20)),
         "Training": (split.train > 0, (20, 70, 170)),
     }
-    return _categories(masks, "Split")
+    return _categories(masks, "Split", ax)
 
 
-def plot_errors(truth: np.ndarray, predicted: np.ndarray) -> Figure:
+def plot_errors(truth: np.ndarray, predicted: np.ndarray, *, ax: Axes | None = None) -> Figure:
     """Which labelled pixels, such as those of `split.test`, the map gets right and wrong."""
     scored = (as_labels(truth) > 0) & (as_labels(predicted) > 0)
     masks = {
         "Right": (scored & (truth == predicted), (200, 204, 210)),
         "Wrong": (scored & (truth != predicted), (200, 20, 40)),
     }
-    return _categories(masks, "Errors")
+    return _categories(masks, "Errors", ax)
 
 
-def plot_confidence(confidence: np.ndarray) -> Figure:
+def plot_confidence(confidence: np.ndarray, *, ax: Axes | None = None) -> Figure:
     """Each pixel's top probability, from a `(rows, cols)` map of it or from `predict_proba`'s result."""
     top = confidence.max(axis=-1) if confidence.ndim == 3 else confidence
     width, height = _panel_size(top.shape, 4.6)
-    figure = new_figure(width + 0.9, height)
-    axes = figure.subplots()
+    figure, axes = one_axes(ax, width + 0.9, height)
     image = np.ma.masked_equal(_thin(top, sparse=False).astype(np.float32), 0)
-    figure.colorbar(_show(axes, image, top.shape, "Confidence", vmin=0, vmax=1), label="Top probability", shrink=0.8)
+    shown = _show(axes, image, top.shape, "Confidence", vmin=0, vmax=1)
+    axes.figure.colorbar(shown, ax=axes, label="Top probability", shrink=0.8)
     return figure

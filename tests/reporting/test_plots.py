@@ -35,6 +35,16 @@ def test_spectra_are_class_means():
     np.testing.assert_allclose(line.get_ydata(), SCENE.cube[SCENE.labels == 9].mean(axis=0), rtol=1e-5)
 
 
+def test_the_spread_of_a_spectrum_is_one_standard_deviation():
+    outline = reporting.plot_spectra(SCENE, spread=True).axes[0].collections[2].get_paths()[0].vertices
+    values, at_third_band = (
+        SCENE.cube[SCENE.labels == 9][:, 2],
+        outline[outline[:, 0] == np.unique(outline[:, 0])[2], 1],
+    )
+    np.testing.assert_allclose(sorted(at_third_band), values.mean() + values.std() * np.array([-1, 1]), rtol=1e-5)
+    assert not reporting.plot_spectra(SCENE).axes[0].collections
+
+
 def test_split_and_errors_count_their_pixels():
     split = hk.splits.per_class(SCENE.labels, 4, 2)
     assert list(legend(reporting.plot_split(split))) == ["Training (12)", "Validation (6)", "Test (672)"]
@@ -68,6 +78,9 @@ def test_network_pictures_name_every_attention_block(name):
     blocks = {layer.name for layer in model.layers if hasattr(layer, "attention")}
     attention = reporting.plot_attention(model, np.ones(model.input_shape[1:], np.float32))
     assert {axes.get_title().split("\n")[0] for axes in attention.axes} - {""} == blocks
+    panels = [axes for axes in attention.axes if axes.get_title()]
+    assert all(axes.get_xlabel() and axes.get_ylabel() for axes in panels)
+    assert not any("band" in f"{axes.get_title()} {axes.get_xlabel()}".lower() for axes in panels)
     texts = reporting.plot_architecture(model, detail=9).axes[0].texts
     assert blocks <= {text.get_text().split(":")[0] for text in texts}
 
