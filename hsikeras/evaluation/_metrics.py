@@ -6,16 +6,23 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log
 from hsikeras.scene import as_labels, class_name
 from hsikeras.splits import Split
 from hsikeras.splits._geometry import Geometry
 from hsikeras.splits._leakage import exposure
 
 
-def score(truth: np.ndarray, predicted: np.ndarray, class_names: Mapping[int, str] | None = None) -> dict[str, Any]:
-    """Compare two label maps on the pixels that are non-zero in both.
+def score(truth: ArrayLike, predicted: ArrayLike, class_names: Mapping[int, str] | None = None) -> dict[str, Any]:
+    """Compare true and predicted class ids on the pixels that are non-zero in both.
+
+    Args:
+        truth: A label map, or a 1-D array or list with one id for each pixel. Ids start at 1, as 0 means unlabelled.
+        predicted: The same for the prediction.
+        class_names: Names by class id.
 
     Returns:
         `oa`, `aa` (the mean recall of the classes that have test pixels), `mean_precision` (over the same classes)
@@ -23,9 +30,7 @@ def score(truth: np.ndarray, predicted: np.ndarray, class_names: Mapping[int, st
         and `confusion`, whose rows are true classes and columns predicted ones, in that order. An undefined value is
         None.
     """
-    truth, predicted = as_labels(truth), as_labels(predicted)
-    if truth.shape != predicted.shape:
-        raise InputError(f"The labels are {truth.shape} but the map is {predicted.shape}. Use the same grid.")
+    truth, predicted = _as_maps(truth, predicted)
     scored = (truth > 0) & (predicted > 0)
     if not scored.any():
         raise InputError("There is nothing to score: no labelled pixel has a prediction. Check the labels and nodata.")
@@ -52,6 +57,27 @@ def score(truth: np.ndarray, predicted: np.ndarray, class_names: Mapping[int, st
         ],
         "confusion": confusion.tolist(),
     }
+
+
+def _as_maps(truth: ArrayLike, predicted: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    if truth is None:
+        as_labels(truth)  # which says that the scene has no labels
+    true, found = np.asarray(truth), np.asarray(predicted)
+    if true.shape != found.shape:
+        remedy = "Use the same grid." if true.ndim == found.ndim == 2 else "Give one class id for each pixel in both."
+        raise InputError(f"The labels are {true.shape} but the map is {found.shape}. {remedy}")
+    if true.ndim != 1:
+        return as_labels(true), as_labels(found)
+    if not {true.dtype.kind, found.dtype.kind} <= set("biuf"):
+        raise InputError("Scores need class ids, which are whole numbers from 1. Give the names as class_names.")
+    true, found = as_labels(true[None]), as_labels(found[None])
+    # A map is 0 where nothing is known, but in a list 0 may be the first class of an argmax.
+    if not (true.all() and found.all()):
+        log.warning(
+            f"{np.count_nonzero((true == 0) | (found == 0)):,} of {true.size:,} pixels are not scored, because 0 means "
+            "unlabelled. If 0 is one of your classes, add 1 to both arrays."
+        )
+    return true, found
 
 
 def score_split(
