@@ -9,15 +9,18 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 
-def markdown(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """The first column is left-aligned and the others right-aligned, also as plain text."""
-    cells = [
-        [re.sub(r"([\\`*|<>\[\]&~$]|(?<!\w)_|_(?!\w))", r"\\\1", " ".join(str(c).split())) for c in row]
-        for row in (header, *rows)
-    ]
+def markdown_text(text: object) -> str:
+    return re.sub(r"([\\`*|<>\[\]&~$]|(?<!\w)_|_(?!\w))", r"\\\1", " ".join(str(text).split()))
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[Any]], left: int = 1) -> str:
+    """The first `left` columns are left-aligned and the others right-aligned, also as plain text."""
+    cells = [list(map(markdown_text, row)) for row in (header, *rows)]
     widths = [max(3, *(len(cell) for cell in column)) for column in zip(*cells, strict=True)]
-    cells.insert(1, ["-" * widths[0], *("-" * (width - 1) + ":" for width in widths[1:])])
-    lines = [" | ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells]
+    cells.insert(1, ["-" * width if i < left else "-" * (width - 1) + ":" for i, width in enumerate(widths)])
+    lines = [
+        " | ".join([*map(str.ljust, row[:left], widths), *map(str.rjust, row[left:], widths[left:])]) for row in cells
+    ]
     return "".join(f"| {line} |\n" for line in lines)
 
 

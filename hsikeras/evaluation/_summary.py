@@ -1,4 +1,4 @@
-"""Repeated runs reduced to means, spreads and Wilcoxon's test."""
+"""A study's runs reduced to columns of means and spreads, for Markdown, the terminal and notebooks."""
 
 from __future__ import annotations
 
@@ -7,18 +7,19 @@ import itertools
 import operator
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
-from hsikeras._utils._tables import as_csv, markdown
+from hsikeras._utils._display import printable
+from hsikeras._utils._tables import markdown
 from hsikeras._utils._words import FEW_PIXELS
+from hsikeras.evaluation._protocol import Record, Rows
+from hsikeras.evaluation._significance import against_first, p_text, paired_tests, recalls, wilcoxon
 from hsikeras.recipes._rivals import published_scores
 
-Record = Mapping[str, Any]
-Rows = Mapping[str, Sequence[Record]]  # the runs of each row of a table
 Columns = dict[str, list[str]]
 
+FLOPS_KEY = "FLOPs: floating-point operations for one patch, counting two for each multiply-add."
 _WIDTH = 80
 _LONGEST_LABEL = 36
 _MEASURES = {  # the titles of our column and of the paper's
@@ -42,26 +43,33 @@ def in_percent(values: Iterable[float | None], digits: int = 2, *, spread: bool 
     return f"{100 * mean:.{digits}f}" + (f" ± {100 * deviation:.{digits}f}" if spread and deviation is not None else "")
 
 
-def recalls(runs: Sequence[Record]) -> dict[int, list[float]]:
-    """By class id, the recall in each run that tested the class."""
-    found: dict[int, list[float]] = {}
-    for item in itertools.chain.from_iterable(run["classes"] for run in runs):
-        if item["recall"] is not None:
-            found.setdefault(item["id"], []).append(item["recall"])
-    return found
+def mean_count(runs: Sequence[Record], key: str) -> int | None:
+    """Parameters or FLOPs, which vary by seed where a model stores its training pixels, and which a run may lack."""
+    mean, _ = mean_and_spread(run.get(key) for run in runs)
+    return None if mean is None else round(mean)
 
 
-def wilcoxon(first: Sequence[Record], second: Sequence[Record]) -> float:
-    """The two-tailed p-value over the classes' mean recalls on one scene."""
-    from scipy import stats
+def cost_columns(rows: Rows) -> Columns:
+    """A column that no row has a value for is left out."""
+    columns = {}
+    for key, title, words in (("parameters", "Parameters", "{:,}".format), ("flops", "FLOPs", with_prefix)):
+        counts = [mean_count(runs, key) for runs in rows.values()]
+        if any(count is not None for count in counts):
+            columns[title] = ["n/a" if count is None else words(count) for count in counts]
+    return columns
 
-    a, b = recalls(first), recalls(second)
-    differences = np.round([np.mean(a[i]) - np.mean(b[i]) for i in a.keys() & b.keys()], 12)
-    return float(stats.wilcoxon(differences).pvalue) if differences.any() else 1.0
+
+def with_prefix(count: int) -> str:
+    """Three significant digits, as in 108 M."""
+    rounded = float(f"{count:.3g}")
+    for size, prefix in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if rounded >= size:
+            return f"{rounded / size:#.3g}".rstrip(".") + f" {prefix}"
+    return str(count)
 
 
 def score_table(rows: Rows, *, times: bool = True) -> str:
-    return _table(score_columns(rows, times=times))
+    return as_markdown(score_columns(rows, times=times))
 
 
 def score_columns(rows: Rows, *, times: bool = True) -> Columns:
@@ -69,17 +77,21 @@ def score_columns(rows: Rows, *, times: bool = True) -> Columns:
     return functools.reduce(operator.or_, _column_groups(rows, times), {"Model": list(rows)})
 
 
-def narrow_score_tables(rows: Rows, notes: Sequence[str]) -> str:
+def narrow_score_tables(rows: Rows, notes: Sequence[str], items: Sequence[str]) -> str:
     """The same for a terminal: the columns go on in a further table where a line would pass 80 characters."""
-    half = _LONGEST_LABEL // 2
-    labels = [f"{label[: half - 3]}...{label[-half:]}" if len(label) > _LONGEST_LABEL else label for label in rows]
-    tables = [{"Model": labels}]
-    for group in _column_groups(rows, times=True):
-        if _table(tables[-1] | group).index("\n") > _WIDTH:
+    half, names = _LONGEST_LABEL // 2, map(printable, rows)
+    labels = [f"{label[: half - 3]}...{label[-half:]}" if len(label) > _LONGEST_LABEL else label for label in names]
+    tables, groups = [{"Model": labels}], _column_groups(rows, times=True)
+    if tested := against_first(rows):
+        groups.append({"p": [p_text(tested[label]) if label in tested else "" for label in rows]})
+    for group in groups:
+        if as_markdown(tables[-1] | group).index("\n") > _WIDTH:
             tables.append({"Model": labels})
         tables[-1] |= group
-    text = [textwrap.fill(note, _WIDTH, break_on_hyphens=False) for note in notes]
-    return "\n".join([*map(_table, tables), *text])
+    fill = functools.partial(textwrap.fill, width=_WIDTH, break_on_hyphens=False)
+    text = [fill(printable(note)) for note in notes]
+    text += [fill(printable(item), initial_indent="- ", subsequent_indent="  ") for item in items]
+    return "\n".join([*map(as_markdown, tables), *text])
 
 
 def score_key(rows: Rows) -> list[str]:
@@ -89,8 +101,10 @@ def score_key(rows: Rows) -> list[str]:
         "training patch. Overlap: the share whose patch overlaps one. Unseen OA: on the test pixels in no training "
         "patch."
     ]
-    if any("mean_precision" in _published(runs) for runs in rows.values()):
+    if any("mean_precision" in published(runs) for runs in rows.values()):
         key.append("What DBDA's paper prints as AA is mean precision, so it stands beside our mean precision.")
+    if "FLOPs" in cost_columns(rows):
+        key.append(FLOPS_KEY)
     return key
 
 
@@ -100,9 +114,9 @@ def _column_groups(rows: Rows, times: bool) -> list[Columns]:
     groups: list[Columns] = [{"Runs": [str(len(runs)) for runs in every]}]
     for key, (title, theirs) in _MEASURES.items():
         ours = {title: [in_percent(run[key] for run in runs) for runs in every]}
-        published = [_published(runs).get(key) for runs in every]
-        if any(published):
-            groups.append({**ours, theirs: [in_percent([value]) if value else "" for value in published]})
+        printed = [published(runs).get(key) for runs in every]
+        if any(printed):
+            groups.append({**ours, theirs: [in_percent([value]) if value else "" for value in printed]})
         elif key != "mean_precision":
             groups.append(ours)
     leakage = {
@@ -111,21 +125,22 @@ def _column_groups(rows: Rows, times: bool) -> list[Columns]:
     }
     groups.append({**leakage, "Unseen OA": [_unseen(runs) for runs in every]})
     if times:
+        groups.append(cost_columns(rows))
         training = [f"{np.mean([run['seconds']['train'] for run in runs]):.1f}" for runs in every]
         groups.append(
-            {"Training s": training, "Pixels/s": [f"{np.mean(list(map(_rate, runs))):.0f}" for runs in every]}
+            {"Training s": training, "Pixels/s": [f"{np.mean(list(map(pixel_rate, runs))):.0f}" for runs in every]}
         )
     return groups
 
 
-def _table(columns: Columns) -> str:
-    return markdown(list(columns), zip(*columns.values(), strict=True))
+def as_markdown(columns: Columns, left: int = 1) -> str:
+    return markdown(list(columns), zip(*columns.values(), strict=True), left)
 
 
 def class_table(rows: Rows) -> str:
     by_row = [recalls(runs) for runs in rows.values()]
     lines = [
-        [f"{i} {name}", *(in_percent(found.get(i, []), 1) for found in by_row)] for i, name in _classes(rows).items()
+        [f"{i} {name}", *(in_percent(found.get(i, []), 1) for found in by_row)] for i, name in class_names(rows).items()
     ]
     return markdown(["Class", *rows], lines)
 
@@ -135,23 +150,17 @@ def wilcoxon_table(rows: Rows) -> str:
     return markdown(["Pair", "p"], [[f"{a} against {b}", f"{wilcoxon(rows[a], rows[b]):.3g}"] for a, b in pairs])
 
 
-def summary_csv(rows: Rows) -> str:
-    """One line per row of the table, with fractions at full precision."""
-    classes, lines = _classes(rows), []
-    for label, runs in rows.items():
-        series = {key: [run[key] for run in runs] for key in ("oa", "aa", "kappa", "mean_precision")}
-        series |= {key: [run["leakage"][key] for run in runs] for key in ("inside", "overlap", "unseen_oa")}
-        series |= {
-            "train_seconds": [run["seconds"]["train"] for run in runs],
-            "pixels_per_second": list(map(_rate, runs)),
-        }
-        found = recalls(runs)
-        series |= {f"recall {i} {name}": found.get(i, []) for i, name in classes.items()}
-        line = {"model": label, "runs": len(runs), "published_oa": _published(runs).get("oa")}
-        for key, values in series.items():
-            line[key], line[f"{key}_sd"] = mean_and_spread(values)
-        lines.append(line)
-    return as_csv(list(lines[0]), [list(line.values()) for line in lines])
+def paired_columns(rows: Rows) -> Columns:
+    """The paired tests over seeds, or nothing where no two rows can be tested."""
+    pairs = paired_tests(rows)
+    columns = {
+        "Pair": [f"{pair.first} against {pair.second}" for pair in pairs],
+        "Seeds": [str(pair.seeds) for pair in pairs],
+        "Difference in OA": [f"{100 * pair.difference:+.2f}" for pair in pairs],
+        "p": [p_text(pair.p) for pair in pairs],
+        "p after Holm's correction": [p_text(pair.corrected) for pair in pairs],
+    }
+    return columns if pairs else {}
 
 
 def _unseen(runs: Sequence[Record]) -> str:
@@ -161,14 +170,14 @@ def _unseen(runs: Sequence[Record]) -> str:
     return f"{text} ({np.ceil(pixels):.0f} px)" if 0 < pixels < FEW_PIXELS else text
 
 
-def _published(runs: Sequence[Record]) -> Mapping[str, float]:
+def published(runs: Sequence[Record]) -> Mapping[str, float]:
     return published_scores(runs[0]["recipe"])
 
 
-def _rate(run: Record) -> float:
-    return run["predicted_pixels"] / max(run["seconds"]["predict"], 0.01)
+def pixel_rate(run: Record) -> float:
+    return run["predicted_pixels"] / (run["seconds"]["predict"] or 0.01)
 
 
-def _classes(rows: Rows) -> dict[int, str]:
+def class_names(rows: Rows) -> dict[int, str]:
     names = {item["id"]: item["name"] for runs in rows.values() for run in runs for item in run["classes"]}
     return dict(sorted(names.items()))

@@ -5,6 +5,7 @@ from sklearn import metrics
 
 import hsikeras as hk
 from hsikeras.evaluation import _summary, score, score_split
+from hsikeras.evaluation._significance import wilcoxon
 
 
 def test_scores_equal_scikit_learns():
@@ -26,6 +27,32 @@ def test_undefined_values_are_none():
     assert result["aa"] == 0.25
 
 
+def test_lists_and_1d_arrays_score_as_maps_do(caplog):
+    truth, predicted = [1, 1, 2, 7], [1, 2, 2, 7]
+    assert score(truth, predicted) == score(np.array(truth), np.array(predicted, float)) == score([truth], [predicted])
+    assert (score(truth, predicted)["oa"], caplog.text) == (0.75, "")
+
+
+def test_a_list_that_counts_from_0_is_not_shortened_in_silence(caplog):
+    assert score([0, 0, 1, 2], [0, 1, 1, 2])["pixels"] == 2
+    assert "2 of 4 pixels are not scored" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("truth", "predicted", "message"),
+    [
+        ([1, 2], [1], "one class id for each pixel"),
+        ([1, 2], [[0.9, 0.1], [0.2, 0.8]], "one class id for each pixel"),
+        (["corn"], ["corn"], "class_names"),
+        ([], [], "nothing to score"),
+        (None, [[1]], "needs labels"),
+    ],
+)
+def test_what_cannot_be_scored_is_explained(truth, predicted, message):
+    with pytest.raises(hk.InputError, match=message):
+        score(truth, predicted)
+
+
 def test_oa_on_unseen_pixels():
     train, test = np.array([[1, 0, 0, 0, 0, 0]]), np.array([[0, 1, 1, 1, 1, 1]])
     result = score_split(hk.splits.Split(train, 0 * train, test), np.array([[1, 1, 2, 2, 2, 1]]), 3)
@@ -35,8 +62,8 @@ def test_oa_on_unseen_pixels():
 def test_wilcoxon_pairs_the_classes_mean_recalls():
     a, b = np.random.default_rng(0).random((2, 3, 9))
     first, second = ([{"classes": [{"id": i, "recall": r} for i, r in enumerate(run)]} for run in x] for x in (a, b))
-    assert _summary.wilcoxon(first, second) == pytest.approx(stats.wilcoxon(a.mean(axis=0), b.mean(axis=0)).pvalue)
-    assert _summary.wilcoxon(first, first) == 1
+    assert wilcoxon(first, second) == pytest.approx(stats.wilcoxon(a.mean(axis=0), b.mean(axis=0)).pvalue)
+    assert wilcoxon(first, first) == 1
 
 
 def test_spread_is_the_sample_standard_deviation():
