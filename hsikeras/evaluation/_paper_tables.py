@@ -113,7 +113,7 @@ def _footnote(rows: Rows, notes: Sequence[str]) -> str:
 
 
 def _setup_tables(rows: Rows) -> list[str]:
-    columns, tables = _protocol.setup_columns(rows), []
+    columns, tables = _protocol.setup_columns(rows), list[str]()
     lines = [[_breakable(cell) for cell in line] for line in zip(*columns.values(), strict=True)]
     layout = "".join(rf"p{{\dimexpr{share}\linewidth-2\tabcolsep\relax}}" for share in (0.2, 0.11, 0.25, 0.44))
     for part in _pieces(len(lines), _MOST_MODELS):

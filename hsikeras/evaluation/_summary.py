@@ -13,7 +13,8 @@ import numpy as np
 from hsikeras._utils._display import printable
 from hsikeras._utils._tables import markdown
 from hsikeras._utils._words import FEW_PIXELS
-from hsikeras.evaluation._protocol import Record, Rows
+from hsikeras.evaluation._protocol import Record
+from hsikeras.evaluation._protocol import Rows as Rows
 from hsikeras.evaluation._significance import against_first, p_text, paired_tests, recalls, wilcoxon
 from hsikeras.recipes._rivals import published_scores
 

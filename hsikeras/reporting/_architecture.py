@@ -84,7 +84,7 @@ def _color(block: Block) -> str:
 
 def _frame(axes: Axes, left: float, right: float, top: float, bottom: float) -> float:
     """Set the diagram at the top of the axes, in the middle, and return its scale, which is at most 1."""
-    width, height = axes.bbox.size / figure_of(axes).dpi
+    width, height = (pixels / figure_of(axes).dpi for pixels in axes.bbox.size)
     scale = min(1.0, width / (right - left), height / (bottom - top))
     middle, half = (left + right) / 2, width / scale / 2
     axes.set(xlim=(middle - half, middle + half), ylim=(top + height / scale, top))

@@ -78,7 +78,7 @@ def plot_spectra(scene: Scene, *, spread: bool = False, ax: Axes | None = None) 
             axes.fill_between(at, middle - reach, middle + reach, color=unit(colors[i]), alpha=0.2, linewidth=0)
     measure = "Mean value ± standard deviation" if spread else "Mean value"
     _tidy(axes, "Band" if scene.wavelengths is None else "Wavelength (nm)", measure)
-    add_legend([axes], {class_label(i, scene.class_names): color for i, color in colors.items()}, own_figure=ax is None)
+    add_legend(axes, {class_label(i, scene.class_names): color for i, color in colors.items()}, own_figure=ax is None)
     return figure
 
 
@@ -163,10 +163,10 @@ def plot_sweep(field: str, values: Sequence[Any], runs: Mapping[str, Sequence[Se
         for model, by_value in runs.items():
             percent = 100 * np.array([[run[key] for run in seeds] for seeds in by_value], float)
             spread = percent.std(axis=1, ddof=1) if percent.shape[1] > 1 else None
-            style = {"marker": "o", "capsize": 3, "color": unit(colors[model])}
+            style: dict[str, Any] = {"marker": "o", "capsize": 3, "color": unit(colors[model])}
             axes.errorbar(range(len(values)), percent.mean(axis=1), spread, **style)
         axes.set_xticks(range(len(values)), [literal(str(value)) for value in values])
         _tidy(axes, literal(field), f"{title} (%)")
     figure.suptitle("Mean and standard deviation over seeds", fontsize=10)
-    add_legend(every, {literal(name, 60): color for name, color in colors.items()}, own_figure=True)
+    add_legend(every, {literal(name, 60): color for name, color in colors.items()})
     return figure

@@ -62,7 +62,7 @@ def _picture(
 ) -> Figure:
     figure, axes = one_axes(ax, *_panel_size(shape, 4.6))
     _show(axes, image, shape, title)
-    add_legend([axes], legend, own_figure=ax is None)
+    add_legend(axes, legend, own_figure=ax is None)
     return figure
 
 

@@ -24,6 +24,10 @@ _LEGEND_ROWS = 20
 _LEGEND_ENTRIES = 60
 
 
+def new_figure(width: float, height: float) -> Figure:
+    return Figure((width, height), layout="constrained")
+
+
 def given_axes(ax: SeveralAxes) -> list[Axes]:
     axes = list(np.ravel(np.array(ax, object)))
     if not axes or not all(isinstance(one, Axes) for one in axes):
@@ -36,7 +40,7 @@ def panel_axes(
 ) -> tuple[Figure, list[Axes]]:
     """The first `count` of the user's axes, or as many in a new figure of this size."""
     if ax is None:
-        figure, cols = Figure((width, height), layout="constrained"), cols or count
+        figure, cols = new_figure(width, height), cols or count
         return figure, [figure.add_subplot(-(-count // cols), cols, i + 1) for i in range(count)]
     axes = given_axes(ax)
     if len(axes) < count:
@@ -74,9 +78,9 @@ def unit(color: Color) -> tuple[float, float, float]:
     return color[0] / 255, color[1] / 255, color[2] / 255
 
 
-def add_legend(panels: Sequence[Axes], entries: Mapping[str, Color], *, own_figure: bool) -> None:
+def add_legend(ax: SeveralAxes, entries: Mapping[str, Color], *, own_figure: bool = True) -> None:
     """To the right of the panels. A figure of our own is widened to hold it; in the user's, they make room."""
-    labels = list(entries)[:_LEGEND_ENTRIES]
+    panels, labels = given_axes(ax), list(entries)[:_LEGEND_ENTRIES]
     if not labels:
         return
     handles = [Patch(facecolor=unit(entries[label]), edgecolor="0.4", linewidth=0.5) for label in labels]
