@@ -6,6 +6,7 @@ from sklearn import metrics
 import hsikeras as hk
 from hsikeras.evaluation import _summary, score, score_split
 from hsikeras.evaluation._significance import wilcoxon
+from hsikeras.training._adapt import with_rule
 
 
 def test_scores_equal_scikit_learns():
@@ -75,3 +76,10 @@ def test_an_unseen_score_on_few_pixels_shows_their_count(pixels, oa, cell):
     leakage = {"inside": 0.9, "overlap": 1.0, "unseen_pixels": pixels, "unseen_oa": oa}
     run = {"oa": 0.9, "aa": 0.9, "mean_precision": 0.9, "kappa": 0.8, "recipe": {"model": "dbda"}, "leakage": leakage}
     assert _summary.score_table({"dbda": [run]}, times=False).split("|")[-2].strip() == cell
+
+
+def test_the_random_rule_rounds_to_the_nearest_pixel_and_by_fraction_down():
+    labels = np.ones((2, 23), int)
+    by_rule = with_rule(hk.recipes.get("dbda"), "random:0.1", validate=False).split(labels).train
+    np.testing.assert_array_equal(by_rule, hk.splits.by_fraction(labels, 0.1, rounding="nearest").train)
+    assert (by_rule.sum(), hk.splits.by_fraction(labels, 0.1).train.sum()) == (5, 4)
