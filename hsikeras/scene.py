@@ -55,7 +55,8 @@ class Scene:
     Attributes:
         cube: `(rows, cols, bands)`, in the sensor's own values. An `xarray.DataArray` is turned that way by its
             dimensions' names, and supplies the metadata that is not given.
-        labels: `(rows, cols)` class ids; 0 is unlabelled. None if the scene has no labels.
+        labels: `(rows, cols)` class ids; 0 is unlabelled. None if the scene has no labels. A DataArray is aligned
+            with the cube by its dimensions' names and its coordinates.
         class_names: Class id to name.
         class_colors: Class id to `(red, green, blue)`, each 0 to 255.
         wavelengths: Band centres in nanometres.
@@ -86,6 +87,7 @@ class Scene:
     placement: Placement | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
+        given = self.cube
         if is_data_array(self.cube):
             self._adopt_data_array()
         shape = tuple(getattr(self.cube, "shape", ()))
@@ -94,7 +96,7 @@ class Scene:
         if self.cube.dtype.kind not in "iuf":
             raise InputError(f"{self.name} holds {self.cube.dtype} values. Convert it to integers or real numbers.")
         if self.labels is not None:
-            labels = as_labels(self.labels)
+            labels = as_labels(self._aligned(self.labels, given) if is_data_array(self.labels) else self.labels)
             if labels.shape != shape[:2]:
                 raise InputError(
                     f"The labels are {labels.shape[0]}x{labels.shape[1]} pixels but {self.name} is "
@@ -121,6 +123,37 @@ class Scene:
             given = getattr(self, item.name)
             if item.name == "cube" or given is None or (isinstance(given, str | tuple) and given == item.default):
                 object.__setattr__(self, item.name, getattr(found, item.name))
+
+    def _aligned(self, labels: Any, cube: Any) -> np.ndarray:
+        """Each pixel takes the label whose cell it lies in. Without coordinates on both sides, positions count."""
+        from hsikeras.io._cubes._xarray import map_dims
+
+        labels = labels.squeeze([dim for dim, size in labels.sizes.items() if size == 1][: labels.ndim - 2])
+        if labels.ndim != 2:
+            return labels
+        centres: list[Any] = [None, None]
+        dims = map_dims(cube) if is_data_array(cube) else ()
+        labels = labels.transpose(*(dims if set(dims) == set(labels.dims) else map_dims(labels)))
+        if dims:
+            centres = [cube.indexes.get(dim) for dim in dims]
+        elif (grid := self.geotransform) and not (grid[1] or grid[3]):
+            centres = [
+                grid[c] + grid[s] * (np.arange(n) + 0.5) for c, s, n in ((5, 4, self.shape[0]), (2, 0, self.shape[1]))
+            ]
+        labels = labels.where(labels != labels.attrs.get("_FillValue", 0), 0)
+        for dim, wanted in zip(labels.dims, centres, strict=True):
+            own = labels.indexes.get(dim)
+            if wanted is not None and own is not None and own.dtype.kind in "iuf" and len(own) > 1:
+                reach = np.abs(np.diff(own)).max() / 2
+                if own.min() - reach > wanted.max() or own.max() + reach < wanted.min():
+                    raise InputError(
+                        f"The labels' {dim} runs from {own.min():.9g} to {own.max():.9g}, which is off {self.name}. "
+                        "Give them the cube's coordinates, or pass their `.values` to go by position."
+                    )
+                labels = labels.sortby(dim).reindex(
+                    {dim: np.asarray(wanted)}, method="nearest", tolerance=reach, fill_value=0
+                )
+        return labels
 
     @property
     def shape(self) -> tuple[int, int, int]:

@@ -15,7 +15,6 @@ from hsikeras.io._source import Source
 
 _SIGNATURES = {b"\x93NUMPY": "npy", b"MATLAB 7.3": "mat73", b"MATLAB 5": "mat", b"\x89HDF": "hdf5"}
 _SUFFIXES = {".mat": "mat", ".npy": "npy", ".npz": "npz"}
-_MATLAB_NUMBERS = re.compile(r"double|single|logical|u?int\d+")
 
 
 def kind_of(source: Source) -> str | None:
@@ -32,11 +31,16 @@ class ArrayFile:
     def __init__(self, source: Source) -> None:
         self.source, self.kind, self._path = source, kind_of(source), source.path.absolute()
         self.shapes: dict[str, tuple[int, ...]] = {}
+        self._held: dict[str, np.ndarray] = {}
         self.on_disk = self.kind in ("mat73", "hdf5", "npy")
         if self.kind == "mat":
-            from scipy.io import whosmat
+            from scipy.io import loadmat, whosmat
 
-            self.shapes = {name: shape for name, shape, kind in whosmat(source.path) if _MATLAB_NUMBERS.fullmatch(kind)}
+            for name, shape, kind in whosmat(source.path):
+                if re.fullmatch(r"double|single|logical|u?int\d+", kind):
+                    self.shapes[name] = shape
+                elif kind == "struct":
+                    self._add_field(name, loadmat(source.path, variable_names=[name])[name])
         elif self.kind == "npy":
             with source.path.open("rb") as file:
                 self._add_numpy("array", file, source.path.stat().st_size)
@@ -50,6 +54,14 @@ class ArrayFile:
 
             with h5py.File(source.path, "r") as file:
                 file.visititems(self._add_hdf5)
+
+    def _add_field(self, name: str, value: Any) -> None:
+        """A struct's fields are named as in MATLAB: hsi.Data."""
+        if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
+            self.shapes[name], self._held[name] = value.shape, value
+        elif isinstance(value, np.ndarray) and value.size == 1:
+            for field in value.dtype.names or ():
+                self._add_field(f"{name}.{field}", value[field].item())
 
     def _add_numpy(self, name: str, file: Any, size: int) -> None:
         old = np.lib.format.read_magic(file) == (1, 0)
@@ -74,7 +86,7 @@ class ArrayFile:
         if kind == "mat":
             from scipy.io import loadmat
 
-            return loadmat(path, variable_names=[name])[name][key]
+            return (self._held if name in self._held else loadmat(path, variable_names=[name]))[name][key]
         if kind == "npy":  # mapped anew each time, so that the pages read do not add up
             return np.array(np.load(path, mmap_mode="r", allow_pickle=False)[key])
         if kind == "npz":
@@ -86,7 +98,7 @@ class ArrayFile:
             return file[name][key[::-1]].T if kind == "mat73" else np.asarray(file[name][key])
 
     def named(self, wanted: str) -> str | None:
-        return next((name for name in self.shapes if name.lower() == wanted), None)
+        return next((name for name in self.shapes if re.split("[./]", name.lower())[-1] == wanted), None)
 
     def choose(self, candidates: Sequence[str], role: str) -> str:
         return choose(self.source, self.shapes, candidates, role)
@@ -95,6 +107,7 @@ class ArrayFile:
 def choose(source: Source, shapes: Mapping[str, tuple[int, ...]], candidates: Sequence[str], role: str) -> str:
     """The variable named after the colon, or the only candidate."""
     path, member = source.path, source.member
+    member = next((name for name in shapes if name.replace("/", ".") == member), member)  # a struct of MATLAB v7.3
     if member in shapes or (member is None and len(candidates) == 1):
         return member or candidates[0]
     listed = candidates if candidates and member is None else list(shapes)

@@ -10,13 +10,13 @@ from pathlib import Path
 
 from hsikeras._utils._errors import InputError
 from hsikeras._utils._palette import Color
-from hsikeras.io._source import files_in
+from hsikeras.io._source import TIFF_ENDING, files_in
 from hsikeras.io._text import read_lines
 
 DATA_SUFFIXES = (".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".bin", ".cube", ".hyspex", ".envi")
 _NEVER_DATA = re.compile(
     r"\.(hdr|xml|bmp|png|jpe?g|gif|webp|txt|[ct]sv|(geo)?json|km[lz]|zip|vrt|roi|gpkg|sh[px]|dbf|prj|cpg|xlsx?|ods|"
-    r"np[yz]|mat|log|sta|stx|enp|aux|ovr|msk|rrd|rpb|clr|\w\ww|wld|qml|nav|html?|pdf|ya?ml|ini|md)(?<!\.raw)",
+    r"np[yz]|mat|log|sta|stx|enp|aux|ovr|msk|rrd|rpb|clr|\w\ww|wld|qml|nav|html?|pdf|ya?ml|ini|md|lbl)(?<!\.raw)",
     re.IGNORECASE,
 )
 _FIELD = re.compile(r"^[ \t]*([^=\n{}]+?)[ \t]*=[ \t]*(?:\s*\{([^}]*)(\})?|([^\n]*))", re.MULTILINE)
@@ -54,7 +54,7 @@ def data_files(header: Path) -> list[Path]:
     # A data file with a header of its own, as in x.img.hdr beside x.hdr, belongs to that one.
     free = [file for name, file in siblings.items() if file.stem.lower() == stem and f"{name}.hdr" not in siblings]
     usual = [file for file in free if file.suffix.lower() in DATA_SUFFIXES]
-    tiffs = [file for file in free if file.suffix.lower() in (".tif", ".tiff")]
+    tiffs = [file for file in free if re.fullmatch(TIFF_ENDING, file.suffix.lower())]
     if tiffs and re.search(r"file type\s*=\s*tiff", "\n".join(lines_of(header)), re.IGNORECASE):
         return tiffs
     return usual or [file for file in free if not _NEVER_DATA.fullmatch(file.suffix)]

@@ -9,7 +9,7 @@ import tempfile
 import uuid
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -52,6 +52,12 @@ _SUFFIXES = {
     ".grd": "RRASTER",
 }
 _RAW = ("ENVI", "EHdr")
+# GDAL may try these on any other file.
+_OTHERS = "PDS PDS4 ISIS2 PAux GenBin ILWIS GSAG GSBG GS7BG PNM PCRaster RMF KRO ISCE MFF EIR FAST NDF GRASSASCIIGrid"
+# PDS labels that name another dataset, or a layout that GDAL misreads.
+_BAD_LABEL = re.compile(
+    rb"COMPRESSED_FILE|>\s*TIFF|SAMPLE_INTERLEAVED|INTEGER\W+BITS\W+(32|64)|\W(PC_)?UNSIGNED_INTEGER\W+BITS\W+16"
+)
 _ZARR_MARKS = (".zgroup", ".zarray", "zarr.json")
 
 
@@ -65,7 +71,19 @@ def driver_of(source: Source) -> str | None:
         return "VRT"
     if header := _envi.header_of(source.path):
         return "EHdr" if _envi.is_esri(header) else "ENVI"
-    return _SUFFIXES.get(source.suffix)
+    return _SUFFIXES.get(source.suffix) or _tried(source.path)
+
+
+def _tried(path: Path) -> str | None:
+    from rasterio.io import DatasetReader
+
+    with path.open("rb") as file:
+        label = file.read(2**18).upper()
+    sample = b" BITS".join(b"".join(re.findall(rb"SAMPLE_%s(\W+\w+)" % key, label)[-1:]) for key in (b"TYPE", b"BITS"))
+    if not _BAD_LABEL.search(label + sample):
+        with suppress(OSError), settings(), DatasetReader(path.absolute(), driver=_OTHERS.split()) as dataset:
+            return dataset.driver
+    return None
 
 
 @contextmanager
@@ -108,8 +126,11 @@ def open_dataset(source: Source, stack: ExitStack, **options: str) -> Any:
     name = name_of(source)
     if driver in (*_RAW, "VRT"):
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hsikeras-")))
-        name = _stage_vrt(path, folder) if driver == "VRT" else str(_raw.stage(path, folder))
+        name = _stage_vrt(path, folder) if driver == "VRT" else _raw.stage(path, folder)
     dataset = stack.enter_context(closing(rasterio.open(name, driver=driver, **options)))
+    if driver in _OTHERS.split():
+        with rasterio.Env(GDAL_ONE_BIG_READ=False):  # only then does GDAL notice that a file is cut short
+            dataset.read(dataset.count, window=((dataset.height - 1, dataset.height), (0, 1)))
     for named in dataset.tags(ns="OVERVIEWS").values():
         _check_overviews(path, named)
     return dataset

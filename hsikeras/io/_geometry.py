@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import uuid
 from typing import Any
 
@@ -14,8 +13,8 @@ from hsikeras.io._gdal import crs_from, settings
 from hsikeras.scene import Placement, Scene
 
 _POINTS_PER_SIDE = 16
-_EQUAL_AREA = "EPSG:6933"
-_MERCATOR = re.compile(r'(PROJECTION|METHOD)\["(Mercator|Popular.Visualisation)')
+_RADIUS, _ECCENTRICITY_SQUARED = 6378137.0, 0.00669437999014
+_GAUSS = 0.5 + np.array([-1, 1]) / 12**0.5  # the two places within a row whose mean is best
 
 
 def from_map_info(text: str, stated_crs: str | None, name: str) -> tuple[str | None, tuple[float, ...] | None]:
@@ -68,31 +67,36 @@ def on_grid(grid: tuple[float, ...], rows: np.ndarray, cols: np.ndarray) -> tupl
 
 
 def pixel_area(scene: Scene) -> float | None:
-    """Square metres per pixel of a projected grid in any linear unit; None for any other scene."""
-    from rasterio import CRS
-
-    if scene.crs is None or scene.geotransform is None or not (crs := CRS.from_user_input(scene.crs)).is_projected:
-        return None
-    a, b, _, d, e, _ = scene.geotransform[:6]
-    return abs(a * e - b * d) * crs.linear_units_factor[1] ** 2
+    """The mean square metres of ground per pixel of a projected grid; None for any other scene."""
+    areas = row_areas(scene) if scene.crs and not scene.crs.startswith("GEOG") else None
+    return None if areas is None else float(areas.mean())
 
 
 def row_areas(scene: Scene) -> np.ndarray | None:
-    """Square metres per pixel in each row; None if the scene has no grid or no CRS.
+    """The mean square metres of ground per pixel in each row; None if the scene has no grid or no place on the Earth.
 
-    A pixel's size changes with latitude in degrees and in Mercator's projection, so there it is measured on the globe.
+    Projections stretch the ground, so small steps across and down are measured on the WGS 84 ellipsoid.
     """
-    from rasterio import CRS, warp
+    from hsikeras.io._labels._frames import DEGREES, convert, on_earth
 
-    if scene.crs is None or scene.geotransform is None:
+    if scene.geotransform is None or not on_earth(scene.crs):
         return None
-    (rows, cols, _), crs = scene.shape, CRS.from_user_input(scene.crs)
-    if not crs.is_geographic and not _MERCATOR.search(crs.to_wkt()):
-        return None if (area := pixel_area(scene)) is None else np.full(rows, area)
-    x, y = on_grid(
-        scene.geotransform, np.arange(rows)[:, None] + [0, 0, 1], cols // 2 + np.array([0, 1, 0])
-    )  # 3 corners
-    with settings():
-        projected = warp.transform(crs, _EQUAL_AREA, x.ravel(), (y.clip(-90, 90) if crs.is_geographic else y).ravel())
-    (across_x, down_x), (across_y, down_y) = ((v[:, 1:] - v[:, :1]).T for v in np.reshape(projected, (2, rows, 3)))
-    return np.abs(across_x * down_y - across_y * down_x)
+    (height, width, _), step = scene.shape, 0.02
+    measured = np.unique(np.linspace(0, height - 1, 256).round())
+    rows, cols = np.meshgrid(measured[:, None] + _GAUSS, (np.arange(8) + 0.5) * width / 8, indexing="ij")
+    rows, cols = rows[..., None] + [0, 0, -step / 2, step / 2], cols[..., None] + [-step / 2, step / 2, 0, 0]
+    try:
+        with settings():
+            degrees = convert(
+                np.column_stack(on_grid(scene.geotransform, rows.ravel(), cols.ravel())), scene.crs, DEGREES
+            )
+    except Exception:  # there is no way to the Earth from another planet; rasterio keeps that error's class private
+        return None
+    lon, lat = np.radians(degrees).T.reshape(2, len(measured), -1, 4)
+    east, north = ((v[..., 1::2] - v[..., ::2] + np.pi) % (2 * np.pi) - np.pi for v in (lon, lat))  # across 180 degrees
+    sine, cosine = np.sin(lat[..., 0]), np.cos(lat[..., 0]).clip(0)
+    element = _RADIUS**2 * (1 - _ECCENTRICITY_SQUARED) * cosine / (1 - _ECCENTRICITY_SQUARED * sine**2) ** 2
+    areas = np.ma.masked_invalid(element * abs(east[..., 0] * north[..., 1] - east[..., 1] * north[..., 0])).mean(
+        axis=1
+    )
+    return np.interp(np.arange(height), measured, areas.filled(0)) / step**2 if areas.count() else None

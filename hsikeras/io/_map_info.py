@@ -20,6 +20,7 @@ _DATUMS = {
     "SAD-69/Brazil": r"sad69.*",
     "Nouvelle Triangulation Francaise IGN": r"nouvelletriangulationfrancaise.*",
 }
+_ANGLES = {"sec": 3600, "min": 60, "rad": math.pi / 180}
 _BAND_S_NORTHINGS = (3.54e6, 4.44e6)  # 32 to 40 degrees north
 
 
@@ -50,7 +51,9 @@ def parse(text: str, *, has_crs: bool) -> MapInfo:
     if abs(degrees) == 180:
         doubts.append("`rotation=180` is read as GDAL writes it: rows run from south to north, columns from the west")
         a, b, d, e = width, 0.0, 0.0, height
-    grid = (a, b, x - a * (col - 1) - b * (row - 1), d, e, y - d * (col - 1) - e * (row - 1))
+    grid: tuple[float, ...] = (a, b, x - a * (col - 1) - b * (row - 1), d, e, y - d * (col - 1) - e * (row - 1))
+    if per_degree := _ANGLES.get(named.get("units", "").lower().removeprefix("arc").strip(" -_")[:3]):
+        grid, named["units"] = tuple(value / per_degree for value in grid), ""
 
     kind, rest = projection.lower(), [field for field in plain[6:] if field]
     if kind.startswith(("arbitrary", "pixel")) and abs(grid[2]) <= abs(width) and abs(grid[5]) <= abs(height):
@@ -76,7 +79,8 @@ def _zone(fields: list[str], northing: float, doubts: list[str]) -> list[str]:
     if not side:
         doubts.append("its `map info` names no hemisphere, so North is assumed")
     elif side == "s" and _BAND_S_NORTHINGS[0] < northing < _BAND_S_NORTHINGS[1]:
-        doubts.append("the S in its `map info` is read as South, and not as the latitude band S, which is North")
+        doubts.append("the S in its `map info` is read as the latitude band S, which is North. Otherwise write South")
+        side = "north"
     south = side == "s" or side.startswith("south") or (len(side) == 1 and side < "n")  # bands C to M are south
     return [match[1], "South" if south else "North", *rest]
 

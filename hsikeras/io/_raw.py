@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass, field
+from html import escape
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,8 @@ _NESTING = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}  # rows 0, col
 _PLAIN = ("samples", "lines", "bands", "header offset", "data type", "interleave", "byte order", "file compression")
 _LISTED = ("projection info", "coordinate system string", "major frame offsets", "geo points", "rpc info")
 _PROBE_VALUES = 2**14
+_POINTER = "<VSISparseFile><SubfileRegion><Filename>{}</Filename><RegionLength>{}</RegionLength></SubfileRegion>"
+_POINTER += "</VSISparseFile>"
 
 
 @dataclass
@@ -49,22 +52,20 @@ def layout(path: Path) -> Layout:
     return found
 
 
-def stage(path: Path, folder: Path) -> Path:
-    """The name under which GDAL should open a file: a link to it, beside its side files and a clean header.
+def stage(path: Path, folder: Path) -> str:
+    """The name under which GDAL should open a file, so that it finds its side files and a clean header.
 
-    GDAL rejects or misreads headers with a byte-order mark, indented keys or lone carriage returns.
+    GDAL rejects or misreads headers with a byte-order mark, indented keys or lone carriage returns. Most Windows users
+    cannot make links, so each file is stood in for by a few lines that point to it, in GDAL's sparse format.
     """
     found = layout(path)
-    data, link = found.data.absolute(), folder / "cube.bil"
-    sides = {link.name + ending: data.with_name(data.name + ending) for ending in (".aux.xml", ".msk")}
-    try:
-        for name, file in {link.name: data, "cube.prj": data.with_suffix(".prj"), **sides}.items():
-            if file.is_file():
-                (folder / name).symlink_to(file)
-    except OSError:  # Windows allows links only to some users
-        return data
-    link.with_suffix(".hdr").write_text("\n".join([*found.lines, ""]), encoding="utf-8")
-    return link
+    data, header = found.data.absolute(), folder / "header"
+    header.write_text("\n".join([*found.lines, ""]), encoding="utf-8")
+    sides = {f"bil{ending}": data.with_name(data.name + ending) for ending in ("", ".aux.xml", ".msk")}
+    for ending, file in {"hdr": header, "prj": data.with_suffix(".prj"), **sides}.items():
+        if file.is_file():
+            (folder / f"cube.{ending}").write_text(_POINTER.format(escape(str(file)), file.stat().st_size), "utf-8")
+    return f"/vsisparse/{folder / 'cube.bil'}"
 
 
 def _read_envi(found: Layout) -> None:

@@ -13,6 +13,9 @@ from pathlib import Path
 from hsikeras._utils._errors import InputError
 from hsikeras._utils._files import PathLike
 
+# What operating systems and office programs leave in folders and archives. Every reader of those skips it.
+CLUTTER = re.compile(r"[.~]|__MACOSX|@eaDir|\$RECYCLE|thumbs\.db|desktop\.ini", re.IGNORECASE)
+TIFF_ENDING = r"\.(?:(?:geo|g)?tiff?|btf)"
 _HEAD_BYTES = 1024
 # How GDAL, HDF5, scipy, zipfile and the decompressors say that bytes are missing or wrong.
 _DAMAGE = re.compile(
@@ -84,7 +87,7 @@ def files_in(folder: Path, start: str = "") -> dict[str, Path]:
     start = start.lower()
     with os.scandir(folder) as entries:
         names = sorted(entry.name for entry in entries if entry.name.lower().startswith(start) and entry.is_file())
-    return {name.lower(): folder / name for name in names}
+    return {name.lower(): folder / name for name in names if start or not CLUTTER.match(name)}
 
 
 @contextmanager

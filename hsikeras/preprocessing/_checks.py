@@ -9,7 +9,7 @@ import numpy as np
 
 from hsikeras._utils._errors import InputError
 from hsikeras._utils._progress import log
-from hsikeras.preprocessing._conform import describe_units, in_units
+from hsikeras.preprocessing._conform import describe_units, in_units, missing_shares
 from hsikeras.preprocessing._survey import describe_dropped, sample_pixels
 from hsikeras.scene import Scene, has_data
 
@@ -88,7 +88,16 @@ def _sample(transform: Transform, scene: Scene) -> np.ndarray:
 
 
 def check_values(transform: Transform, scene: Scene, low: np.ndarray, high: np.ndarray) -> None:
-    """Warn of values far outside each band's fitted range."""
+    """Refuse a scene that lacks a band in use, and warn of values far outside each band's fitted range."""
+    shares = missing_shares(scene, transform.bands)
+    if empty := transform.bands[shares >= 0.5].tolist():
+        problem = (
+            f"The model needs bands that are missing from {'all' if shares.max() == 1 else 'most'} of {scene.name}: "
+            f"{describe_dropped({'nodata': empty})}. `predict --resample` replaces them from their neighbours."
+        )
+        if shares.max() == 1:
+            raise InputError(problem)
+        log.warning(problem)
     spectra = _sample(transform, scene)
     if not len(spectra):
         log.warning(f"{scene.name} seems to have no data in the bands that the model uses. Those pixels map to 0.")

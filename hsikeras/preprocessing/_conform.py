@@ -10,7 +10,7 @@ import numpy as np
 from hsikeras._utils._errors import InputError
 from hsikeras._utils._progress import log
 from hsikeras.io._lazy import DerivedCube
-from hsikeras.preprocessing._survey import survey
+from hsikeras.preprocessing._survey import sample_pixels, survey
 from hsikeras.scene import Scene, Window, as_floats
 
 _SURVEY_VALUES = 2 * 10**6
@@ -52,7 +52,8 @@ def at_wavelengths(scene: Scene, wavelengths: np.ndarray | None, needed: np.ndar
             f"--resample needs the wavelengths of both scenes, and {lacking} has none. Add them to its header"
             f"{', and train again' if wavelengths is None else ''}."
         )
-    if np.array_equal(wavelengths, scene.wavelengths) and not np.isin(needed, scene.bad_bands).any():
+    same = np.array_equal(wavelengths, scene.wavelengths) and not np.isin(needed, scene.bad_bands).any()
+    if same and (missing_shares(scene, needed) < 0.5).all():
         return scene
     usable = survey(scene, _SURVEY_VALUES).bands
     centres, first = np.unique(scene.wavelengths[usable], return_index=True)
@@ -68,6 +69,13 @@ def at_wavelengths(scene: Scene, wavelengths: np.ndarray | None, needed: np.ndar
     return dataclasses.replace(
         scene, cube=cube, wavelengths=wavelengths, nodata=None, bad_bands=(), scale=scale, offset=offset
     )
+
+
+def missing_shares(scene: Scene, bands: np.ndarray) -> np.ndarray:
+    """For each of these bands, the share of the pixels with any data in which it has none."""
+    missing = ~np.isfinite(as_floats(np.concatenate(sample_pixels(scene, _SURVEY_VALUES))[:, bands], scene.nodata))
+    missing = missing[~missing.all(axis=1)]
+    return missing.sum(axis=0) / max(len(missing), 1)
 
 
 def _check_cover(scene: Scene, centres: np.ndarray, wanted: np.ndarray) -> None:

@@ -84,3 +84,17 @@ def test_resampling_skips_bad_bands_and_keeps_gaps_and_units():
 def test_resampling_never_invents_bands(scene, message):
     with pytest.raises(hk.InputError, match=message):
         conform(Standardize().fit(COUNTS), scene, resample=True)
+
+
+@pytest.mark.parametrize("rows", [slice(None), slice(2, None)])
+def test_a_band_with_no_data_on_another_date(caplog, rows):
+    transform, cube = Standardize().fit(ramp(WL)), np.array(ramp(WL).cube)
+    cube[rows, :, 4] = -9999
+    second = replace(ramp(WL), cube=cube, nodata=-9999)
+    np.testing.assert_allclose(conform(transform, second, resample=True).cube[:], ramp(WL).cube, rtol=1e-5)
+    if rows.start:
+        conform(transform, second)
+        assert "missing from most of scene: 5 (nodata)" in caplog.text
+    else:
+        with pytest.raises(hk.InputError, match=r"missing from all of scene: 5 \(nodata\).*--resample"):
+            conform(transform, second)

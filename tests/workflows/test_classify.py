@@ -79,7 +79,7 @@ def test_areas_add_up_and_names_stay_text(run):
     for row, i in zip(rows, IDS, strict=True):
         count = np.count_nonzero(classes == i)
         assert [float(row[key]) for key in ("id", "pixels", "share", "hectares")] == pytest.approx(
-            [i, count, count / (72 * 90 - 6), count / 100]
+            [i, count, count / (72 * 90 - 6), count / 100 / 0.9996**2]
         )
 
 

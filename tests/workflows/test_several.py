@@ -47,7 +47,7 @@ def test_classify_maps_each_scene_and_predict_repeats_it(cli):
         np.testing.assert_allclose(band(f"top/t{k}.tif")[0], band(f"run/confidence/t{k}.tif")[0], atol=1e-6)
     for name, lines in (("areas.csv", 3), ("areas-by-scene.csv", 15)):
         rows = list(csv.DictReader(Path("run", name).read_text().splitlines()))
-        assert (len(rows), sum(float(row["hectares"]) for row in rows)) == (lines, pytest.approx(54))
+        assert (len(rows), sum(float(row["hectares"]) for row in rows)) == (lines, pytest.approx(54 / 0.9996**2))
 
     write_tiff("odd.tif", WHOLE.cube[..., :15])
     for command, message in [

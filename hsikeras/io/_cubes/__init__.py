@@ -5,7 +5,9 @@ from __future__ import annotations
 import dataclasses
 import math
 import os
+import re
 import shlex
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +17,12 @@ from hsikeras._utils._errors import InputError
 from hsikeras._utils._files import PathLike
 from hsikeras._utils._progress import log
 from hsikeras.io._cubes import _band_files, _xarray
-from hsikeras.io._cubes._calibration import calibrate, reference_kind
+from hsikeras.io._cubes._calibration import calibrate, header_fields, reference_kind
 from hsikeras.io._cubes._fill import declare, warn_of_undeclared_fill
 from hsikeras.io._cubes._folders import capture_in, references_for, scenes_in
 from hsikeras.io._cubes._formats import format_of, refusal, refuse_impostor
 from hsikeras.io._cubes._hints import Hints
-from hsikeras.io._source import Source, reading
+from hsikeras.io._source import Source, files_in, reading
 from hsikeras.scene import Scene, is_data_array
 
 __all__ = ["Hints", "read_cube", "scenes_in"]
@@ -39,9 +41,9 @@ def read_cube(
     dark: PathLike | None = None,
 ) -> Scene:
     """As `read_scene`, without the labels. `path` may also be a DataArray or a Scene."""
-    hints = dataclasses.replace(hints or Hints(), nodata=nodata)
+    hints = dataclasses.replace(hints or Hints(), nodata=nodata, settled=[])
     if isinstance(path, Scene):
-        return _calibrated(declare(path, nodata), hints, white, dark)
+        return _calibrated(declare(path, nodata), header_fields(path), hints, white, dark)
     if is_data_array(path):
         scene = declare(_xarray.read(path, hints), nodata)
     elif not isinstance(path, str | os.PathLike):
@@ -60,9 +62,16 @@ def read_cube(
         scene = _read(source, hints)
         if not source.is_folder:
             _note_the_folder(source.path, uncalibrated=white is None)
-    scene = _loaded(scene, lazy)
+    if hints.axes and not hints.settled:
+        log.warning(f"--axes does not apply to {scene.name}, whose format says how its axes run. It is read that way.")
+    fields, scene = header_fields(scene), _loaded(scene, lazy)
+    if re.match(r"specim iq", fields.get("sensor type", ""), re.IGNORECASE):
+        log.warning(
+            f"{scene.name} is from a Specim IQ, whose preview pictures may be turned by 90 degrees against the cube. "
+            "Labels that were drawn on one must be turned too: check them against a picture of the cube itself."
+        )
     warn_of_undeclared_fill(scene, hints)
-    return _loaded(_calibrated(scene, hints, white, dark), lazy)
+    return _loaded(_calibrated(scene, fields, hints, white, dark), lazy)
 
 
 def _read(source: Source, hints: Hints) -> Scene:
@@ -85,7 +94,11 @@ def _only_scene(folder: Path, found: list[Path]) -> Source:
     if len(found) == 1 and not (found[0].is_dir() and capture_in(found[0])):
         return Source.parse(found[0], folder=True)
     if not found:
-        raise InputError(f"{folder} is a folder with no cube in it. Give the path of a cube, or of its own folder.")
+        held = textwrap.shorten(", ".join(file.name for file in files_in(folder).values()), 300) or "nothing"
+        raise InputError(
+            f"{folder} is a folder with no cube in it. It holds {held}. Give the path of a cube. Files of one band "
+            "each are stacked if they are one set, named as in site_B1.tif and site_B2.tif."
+        )
     raise InputError(f"{folder} is a folder of scenes. Give one of them, such as {shlex.quote(str(found[0]))}")
 
 
@@ -103,13 +116,16 @@ def _note_the_folder(path: Path, *, uncalibrated: bool) -> None:
         )
 
 
-def _calibrated(scene: Scene, hints: Hints, white: PathLike | None, dark: PathLike | None) -> Scene:
+def _calibrated(scene: Scene, fields: dict, hints: Hints, white: PathLike | None, dark: PathLike | None) -> Scene:
     if white is None:
         if dark is not None:
             raise InputError("A dark reference alone gives no reflectance. Give --white too (white= in Python).")
         return scene
     hints = Hints(hints.axes, bands=scene.shape[2])
-    return calibrate(scene, *(_read(Source.parse(path), hints) for path in (white, dark) if path))
+    first = Source.parse(white).path
+    own = dark and files_in(first.parent).get(re.sub(r"white(?=[ _-]?ref)", "whitedark", first.name.lower()))
+    paths = (white, dark, None if own == first else own)
+    return calibrate(scene, fields, *(_read(Source.parse(path), hints) for path in paths if path))
 
 
 def _loaded(scene: Scene, lazy: bool | None) -> Scene:

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import collections
 import dataclasses
+import itertools
 import re
 from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 
+from hsikeras._utils._errors import InputError
 from hsikeras._utils._progress import log
 from hsikeras.io._cubes._hints import Hints
 from hsikeras.io._cubes._stacks import read_stack
 from hsikeras.io._gdal import open_dataset, settings
-from hsikeras.io._source import Source, files_in, reading
+from hsikeras.io._source import TIFF_ENDING, Source, files_in, reading
 from hsikeras.scene import Scene
 
-_BAND = re.compile(r"(|.*?[_.-])b(?:and)?[_-]?(\d{1,3})([_.-].*)?\.tiff?")
+_BAND = re.compile(rf"(|.*?[ _.-])b(?:and)?[ _-]?(\d{{1,3}})(a?)([ _.-].*)?(?:{TIFF_ENDING}|\.jp2)")
 _METADATA = re.compile(r"(.*?_)mtl(_\w+)?\.(txt|l1\w+)")
 # Hyperion's two detectors: evenly spaced band centres in nanometres, calibrated bands, and counts per W/(m2 sr um).
 _HYPERION_CENTRES = np.concatenate([np.linspace(355.59, 1057.68, 70), np.linspace(851.92, 2577.08, 172)])
@@ -37,12 +39,16 @@ def accepts(source: Source) -> bool:
 def read(source: Source, hints: Hints) -> Scene:
     source.refuse_member()
     files = _band_files(source)
-    numbers = np.array(sorted(files))
+    numbers = np.array([number for number, _, _ in files])
     name = source.path.resolve().name
-    if gaps := sorted(set(range(numbers[0], numbers[-1])) - set(files)):
+    for before, after in itertools.pairwise(files):
+        if before[:2] == after[:2]:
+            raise InputError(f"{files[before]} and {files[after].name} are the same band. Give each image a folder.")
+    if gaps := sorted(set(range(numbers[0], numbers[-1])) - set(numbers)):
         log.warning(f"{name} has no file for {len(gaps)} of its bands, such as band {gaps[0]}. The others are read.")
-    scene = read_stack([Source.parse(files[number]) for number in numbers], hints, name)
-    named = files[numbers[0]].name.upper().startswith("EO1H")
+    scene = read_stack([Source.parse(file) for file in files.values()], hints, name)
+    log.info(f"Stacking {len(files)} files as the bands of {name}: {min(files)[2]} to {max(files)[2]}.")
+    named = min(files)[2].upper().startswith("EO1H")
     if not ((named or len(numbers) == 242) and numbers[0] >= 1 and numbers[-1] <= 242):
         return scene
     return dataclasses.replace(
@@ -60,13 +66,18 @@ def is_one_band(path: Path) -> bool:
     return bool(_BAND.fullmatch(path.name.lower())) and path in _band_files(folder).values() and accepts(folder)
 
 
-def _band_files(source: Source) -> dict[int, Path]:
-    """The files by band number: of a folder that holds one such set, or of the product whose MTL file is given."""
+def _band_files(source: Source) -> dict[tuple[int, str, str], Path]:
+    """The files in order, by band number, letter (B8A) and name: of a folder, or of the product whose MTL is given.
+
+    Of several sets that share no band, such as Landsat's reflectance and temperature, the largest is the scene.
+    """
     metadata = _METADATA.fullmatch(source.path.name.lower())
     if not source.is_folder and not metadata:
         return {}
-    sets: dict[tuple[str, str], dict[int, Path]] = collections.defaultdict(dict)
+    sets: dict[tuple[str, str], dict[tuple[int, str, str], Path]] = collections.defaultdict(dict)
     for name, file in files_in(source.path if source.is_folder else source.path.parent).items():
-        if (match := _BAND.fullmatch(name)) and (not metadata or match[1] == metadata[1]):
-            sets[match[1], re.sub(r"[\d.]", "", match[3] or "")][int(match[2])] = file
-    return next(iter(sets.values())) if len(sets) == 1 else {}
+        if (match := _BAND.fullmatch(name)) and (not metadata or name.startswith(metadata[1])):
+            sets[match[1], re.sub(r"[\d.]", "", match[4] or "")][int(match[2]), match[3], file.name] = file
+    *others, largest = sorted(sets.values(), key=len) or [{}]
+    shared = {key[:2] for files in others for key in files} & {key[:2] for key in largest}
+    return {} if shared else dict(sorted(largest.items()))

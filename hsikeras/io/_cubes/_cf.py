@@ -16,7 +16,7 @@ from hsikeras.io._arrays import choose, shape_text
 from hsikeras.io._cubes._cf_grid import axis_kind, locate
 from hsikeras.io._cubes._fill import with_fill
 from hsikeras.io._cubes._hints import Hints, Order, axis_order, fitting_orders
-from hsikeras.io._cubes._variables import Store, UpsideDown, Variable, value_type
+from hsikeras.io._cubes._variables import Store, UpsideDown, Variable, plain, value_type
 from hsikeras.io._cubes._wavelengths import described, in_nanometres, is_spectral_unit, per_band
 from hsikeras.io._source import Source
 from hsikeras.scene import Cube, Scene
@@ -24,6 +24,7 @@ from hsikeras.scene import Cube, Scene
 _CENTRES = ("wavelength", "wavelengths", "wl", "wvl", "wavelength_3d", "central_wavelength", "lambda", "wavenumber")
 _FLAGS = ("good_wavelengths", "bbl")
 _FILLS = ("_fillvalue", "missing_value", "data_ignore_value", "nodata", "nodatavals")
+LIMITS = ("valid_min", "valid_max", "valid_range")
 _ANCILLARY = re.compile(r"(^|_)(unc(ert\w*)?|err(ors?)?|masks?|flags?|qual(ity)?|qa|bounds|bnds)($|_)", re.IGNORECASE)
 _NUMBERED = re.compile(r"(.*?)(\d+)")
 
@@ -123,7 +124,17 @@ def scene_of(
     fills = [each_band(key, math.nan) for key in _FILLS]
     if value_type(parts[0]) != parts[0].dtype:
         fills = [fill % 2 ** (8 * cube.dtype.itemsize) for fill in fills]
-    return with_fill(scene, hints, fills, mask)
+    return with_fill(scene, hints, fills, mask, np.repeat([_limits(part) for part in parts], counts, axis=0).T)
+
+
+def _limits(variable: Variable) -> np.ndarray:
+    """The lowest and the highest valid value, as stored. Real numbers beside packed integers are in unpacked units."""
+    attrs, dtype = variable.attrs, value_type(variable)
+    limits = np.array([_numbers(variable, "valid_min", -math.inf, 1), _numbers(variable, "valid_max", math.inf, 1)])
+    limits = _numbers(variable, "valid_range", 0, 2) if np.size(attrs.get("valid_range", ())) == 2 else limits.ravel()
+    if dtype.kind != "f" and any(np.asarray(attrs.get(key, 0)).dtype.kind == "f" for key in LIMITS):
+        return np.sort((limits - _numbers(variable, "add_offset", 0, 1)) / _numbers(variable, "scale_factor", 1, 1))
+    return limits + (dtype != variable.dtype) * (limits < 0) * 2.0 ** (8 * dtype.itemsize)
 
 
 def _numbers(variable: Variable, key: str, default: float, count: int) -> np.ndarray:
@@ -167,6 +178,8 @@ def _other_centres(store: Store, names: Sequence[str], order: Order) -> tuple[An
     variable = store.variables[names[0]]
     for path in store.find(variable.dims[order[2]].lower()) if len(order) == 3 else ():
         item, units = store.variables[path], str(store.variables[path].attrs.get("units", ""))
+        if item.dtype.kind in "OSU" and len(item.shape) == 1 and not (store.path and store.path.is_dir()):  # not Zarr's
+            return described([str(plain(text)) for text in store.read(path)])
         if item.dtype.kind in "iuf" and item.shape == (variable.shape[order[2]],):
             values = store.read(path)
             spectral = axis_kind(store, variable.dims[order[2]]) == "band"
@@ -175,4 +188,4 @@ def _other_centres(store: Store, names: Sequence[str], order: Order) -> tuple[An
             ):
                 return values, units
     titles = [title for name in names for title in np.ravel(store.variables[name].attrs.get("long_name", ""))]
-    return described([str(title) for title in titles]) if len(titles) > 1 else ([], "")
+    return next((found for texts in (titles, names) if len((found := described([*map(str, texts)]))[0]) > 1), ([], ""))

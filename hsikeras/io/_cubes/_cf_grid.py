@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from contextlib import ExitStack, suppress
 from typing import Any
@@ -13,13 +14,14 @@ from hsikeras.io._cubes._hints import Order
 from hsikeras.io._cubes._variables import Store
 from hsikeras.io._gdal import crs_from, from_gdal_order, open_dataset, settings
 from hsikeras.io._geometry import control_points
+from hsikeras.io._lazy import DerivedCube
 from hsikeras.io._source import Source
-from hsikeras.scene import Placement
+from hsikeras.scene import Placement, Window
 
 _LONGITUDE, _LATITUDE = r"lon|longitude|degrees?_?e(ast)?", r"lat|latitude|degrees?_?n(orth)?"
 _AXES = {
     "x": rf"x|xdim|{_LONGITUDE}|easting|projection_x_coordinate|col(umn)?s?|samples?|cross_?track|pixels(_per_line)?",
-    "y": rf"y|ydim|{_LATITUDE}|northing|projection_y_coordinate|rows?|(number_of_)?lines?|(down|along)_?track|scans",
+    "y": rf"y|ydim|{_LATITUDE}|northing|projection_y_coordinate|rows?|(\w+_)?lines?|(down|along)_?track|scans",
     "band": r"(\w*_)?(bands?|wavelengths?|wavenumbers?|channels?)(_\w*)?|wv?l|lambda|spectral|nm|nanomet\w+",
 }
 _CRS_KEYS = ("crs_wkt", "spatial_ref", "_crs", "crs", "epsg_code", "epsg", "proj4", "proj4_string", "proj:epsg")
@@ -41,14 +43,13 @@ def locate(store: Store, name: str, order: Order, *, turn: bool) -> tuple[dict[s
     variable = store.variables[name]
     size, dims = (variable.shape[order[0]], variable.shape[order[1]]), [variable.dims[axis] for axis in order[:2]]
     y, x = (_coordinate(store, name, dim, length) for dim, length in zip(dims, size, strict=True))
-    mappings = store.find(str(variable.attrs.get("grid_mapping", "")).split(":")[0].lower(), "spatial_ref", "crs")
-    mapping = store.variables[mappings[0]].attrs if mappings else {}
+    if x is None and (looked_up := _lookup(store, name)):
+        return {"placement": looked_up}, False
+    mapping, grid = _mapping(store, name)
     # GDAL calls the axes lon and lat whenever it knows no CRS.
     degrees = x is not None and y is not None and abs(x).max() <= 360 and abs(y).max() <= 90
     degrees = degrees and _is_called(store, dims[1], _LONGITUDE)
     crs = _crs(store, name, mapping) or (crs_from(4326) if degrees else None)
-    stated = str(mapping.get("geotransform", "")).split()
-    grid = from_gdal_order(stated) if len(stated) == 6 else None
     by_gdal = turn and "gdal" in store.groups[""]  # it stores every raster from the bottom up
 
     if x is None or y is None or min(size) < 2 or (_counts(x) and _counts(y) and not degrees):
@@ -67,6 +68,37 @@ def locate(store: Store, name: str, order: Order, *, turn: bool) -> tuple[dict[s
     exact = grid and np.allclose(grid, found, 0, np.tile([1 / max(size), 1 / max(size), 1], 2) * abs(width) / 10)
     swath = None if crs else _swath(store, size)
     return {"placement": swath} if swath else {"crs": crs, "geotransform": grid if exact else found}, upside_down
+
+
+def _mapping(store: Store, name: str) -> tuple[dict[str, Any], tuple[float, ...] | None]:
+    """The attributes of a variable's grid mapping, and the grid that they state."""
+    named = str(store.variables[name].attrs.get("grid_mapping", "")).split(":")[0].lower()
+    mapping = next((store.variables[path].attrs for path in store.find(named, "spatial_ref", "crs")), {})
+    return mapping, _stated(mapping)
+
+
+def _stated(attrs: dict[str, Any]) -> tuple[float, ...] | None:
+    values = text.replace(",", " ").split() if isinstance(text := attrs.get("geotransform", ""), str) else text
+    return from_gdal_order(values) if np.size(values) == 6 else None
+
+
+def _lookup(store: Store, name: str) -> Placement | None:
+    """A table that gives each cell of a map its pixel of the swath, as EMIT's and AVIRIS's files hold one."""
+    table = [path for path in store.find("glt_y", "glt_x", "line", "sample") if len(store.variables[path].shape) == 2]
+    if len(table) != 2 or name in table:
+        return None
+    for attrs in (_mapping(store, table[0])[0], store.groups[""], *(item.attrs for item in store.variables.values())):
+        if grid := _stated(attrs):
+            fill = store.variables[table[0]].attrs.get("_fillvalue", -9999)
+            lookup = DerivedCube(store.cube(table, (0, 1)), functools.partial(_pixels, fill), np.int32)
+            crs = _crs(store, table[0], attrs) or (crs_from(4326) if abs(grid[5]) <= 90 else None)
+            return Placement(crs, lookup=lookup, geotransform=grid)
+    return None
+
+
+def _pixels(fill: float, values: np.ndarray, window: Window) -> np.ndarray:
+    """A minus sign marks a cell that shows its nearest pixel."""
+    return np.abs(np.nan_to_num(values)) * (values != fill)
 
 
 def _coordinate(store: Store, name: str, dim: str, length: int) -> np.ndarray | None:
@@ -112,8 +144,10 @@ def _crs(store: Store, name: str, mapping: dict[str, Any]) -> str | None:
 
 def _swath(store: Store, size: tuple[int, int]) -> Placement | None:
     found = []
-    for names in (("longitude", "lon", "longitude_vnir"), ("latitude", "lat", "latitude_vnir")):
-        path = next((path for path in store.find(*names) if store.variables[path].shape == size), None)
+    for pattern in (_LONGITUDE, _LATITUDE):
+        maps = [path for path, item in store.variables.items() if item.shape == size]
+        named = [path for path in maps if re.fullmatch(rf"(.*/)?(nav_)?({pattern})s?(_vnir)?", path.lower())]
+        path = next(iter(named or [path for path in maps if _is_called(store, path.rpartition("/")[2], pattern)]), None)
         if path is None:
             return None
         found.append(_unpacked(store, path))

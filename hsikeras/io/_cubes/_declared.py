@@ -21,6 +21,7 @@ from hsikeras.scene import Placement
 
 _CENTRES = ("wavelength", "wavelengths", "central wavelength", "center wavelength", "centre wavelength")
 _UNITS = ("wavelength units", "wavelength unit", "wavelengths units")
+_SIZES = ("lines", "samples", "bands")
 _NO_FILL = ("", "none", "nan", "null", "n/a", "na")
 
 
@@ -89,7 +90,7 @@ def _centres(bands: Sequence[Band], header: Mapping[str, str]) -> tuple[list[str
         return [band.tags[key] for band in bands if band.tags.get(key)]
 
     def with_units(texts: list[str]) -> tuple[list[str], str]:
-        return found if (found := described(texts))[0] else (texts, units)
+        return found if (found := described(texts))[1] else (texts, units)
 
     places = [with_units(_envi.items(header, key)) for key in _CENTRES] + [with_units(tagged(key)) for key in _CENTRES]
     places += [described([band.description for band in bands]), described(_envi.items(header, "band names"))]
@@ -111,7 +112,7 @@ def _scale_and_offset(bands: Sequence[Band], header: Mapping[str, str], name: st
     return scale, offset
 
 
-def header_beside(source: Source, dataset: Any, bands: int | None = None) -> tuple[Path | None, dict[str, str]]:
+def header_beside(source: Source, shape: Sequence[int]) -> tuple[Path | None, dict[str, str]]:
     """The ENVI header that describes a TIFF, as DESIS and ENVI itself write one."""
     path = _envi.header_of(source.path)
     if path is None or _envi.is_esri(path) or source.path not in _envi.data_files(path):
@@ -121,8 +122,7 @@ def header_beside(source: Source, dataset: Any, bands: int | None = None) -> tup
     except InputError as error:
         log.warning(f"Ignoring a side file: {error}")
         return None, {}
-    sizes = {"lines": dataset.height, "samples": dataset.width, "bands": bands or dataset.count}
-    if any(header.get(key, str(size)) != str(size) for key, size in sizes.items()):
+    if any(header.get(key, str(size)) != str(size) for key, size in zip(_SIZES, shape, strict=True)):
         log.warning(f"Ignoring {path.name}: it describes an image of another size than {source.path.name}.")
         return None, {}
     return path, header

@@ -14,11 +14,13 @@ from hsikeras._utils._progress import log
 from hsikeras.io._cubes import _raster
 from hsikeras.io._cubes._hints import Hints
 from hsikeras.io._cubes._wavelengths import in_nanometres, per_band
-from hsikeras.io._source import Source, files_in
+from hsikeras.io._source import TIFF_ENDING, Source, files_in
 from hsikeras.io._xml import read_xml
 from hsikeras.scene import Scene
 
-_IMAGE = re.compile(r"(.*-|)spectral_image(_vnir|_swir)?(_cog)?\.(tiff?|bsq|bil|bip|jp2|jpeg2000|img|dat|hdr)")
+_IMAGE = re.compile(
+    rf"(.*-|)spectral_image(_vnir|_swir)?(_cog)?({TIFF_ENDING}|\.(?:bsq|bi[lp]|jp2|jpeg2000|img|dat|hdr))"
+)
 _METADATA = "metadata.xml"
 
 
@@ -76,7 +78,7 @@ def _image_of(source: Source) -> Path:
     folder = source.path if source.is_folder else source.path.parent
     product = min(_products(folder)) if source.is_folder else source.path.name.lower().removesuffix(_METADATA)
     matches = [(_IMAGE.fullmatch(name), file) for name, file in files_in(folder).items()]
-    images = {match[2]: file for match, file in matches if match and match[1] == product and match[4] != "hdr"}
+    images = {match[2]: file for match, file in matches if match and match[1] == product and match[4] != ".hdr"}
     if not images:
         raise InputError(f"{source.path} is a product's metadata, but its SPECTRAL_IMAGE is missing. Put it beside it.")
     if len(images) > 1:

@@ -6,6 +6,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,15 +16,14 @@ from hsikeras.io._cubes._hints import Hints
 from hsikeras.io._lazy import DerivedCube
 from hsikeras.scene import Cube, Scene, Window, is_nodata
 
+Fills = Sequence[float | np.ndarray | None]
 _CUSTOMARY = (-9999, -32767, -32768, -99999)
 _LEAST_SHARE = 0.01
 _SAMPLE_VALUES = 10**6
 _SAMPLE_ROWS = 7
 
 
-def with_fill(
-    scene: Scene, hints: Hints, fills: Sequence[float | np.ndarray | None] = (), mask: Cube | None = None
-) -> Scene:
+def with_fill(scene: Scene, hints: Hints, fills: Fills = (), mask: Cube | None = None, limits: Any = None) -> Scene:
     """The scene with one nodata value in place of all its file's marks.
 
     Args:
@@ -31,23 +31,31 @@ def with_fill(
         hints: The user's nodata value replaces `fills`.
         fills: Values that mean missing: each is one number, or one for each band with NaN for none.
         mask: `(rows, cols, 1)`, 0 where a pixel is missing.
+        limits: The lowest and the highest valid value of each band.
     """
     dtype = scene.cube.dtype
     marks = [np.ravel(fill) for fill in (fills if hints.nodata is None else [hints.nodata]) if fill is not None]
     values = [float(v) for v in dict.fromkeys(np.concatenate([[], *marks])) if math.isfinite(v) and _holds(dtype, v)]
     # 0 marks whole pixels only, so any other value serves better.
     nodata = next((value for value in values if value), values[0] if values else None)
-    if mask is None and len(values) < 2:
+    ends = np.array([-math.inf, math.inf] if dtype.kind == "f" else [np.iinfo(dtype).min, np.iinfo(dtype).max], float)
+    beyond = [] if limits is None else ends[[limits[0].max() > ends[0], limits[1].min() < ends[1]]].tolist()
+    if mask is None and len(values) < 2 and not beyond:
         return dataclasses.replace(scene, nodata=nodata)
     if nodata is None and dtype.kind != "f":
-        nodata = float(np.iinfo(dtype).min)
-    compute = functools.partial(_fill, math.nan if nodata is None else nodata, marks if len(values) > 1 else [], mask)
+        nodata = float(max(beyond or ends[:1], key=abs))
+    marks, limits = marks if len(values) > 1 else [], limits if beyond else None
+    compute = functools.partial(_fill, math.nan if nodata is None else nodata, marks, mask, limits)
     return dataclasses.replace(scene, cube=DerivedCube(scene.cube, compute, dtype), nodata=nodata)
 
 
-def _fill(nodata: float, marks: list[np.ndarray], mask: Cube | None, values: np.ndarray, window: Window) -> np.ndarray:
+def _fill(nodata: float, marks: list, mask: Cube | None, limits: Any, values: np.ndarray, window: Window) -> np.ndarray:
     missing = np.zeros(values.shape, bool) if mask is None else np.broadcast_to(mask[window] == 0, values.shape)
     with np.errstate(over="ignore"):
+        if limits is not None:
+            low, high = limits.astype(values.dtype) if values.dtype.kind == "f" else limits.round()
+            invalid = (values < low) | (values > high)
+            missing = missing | (invalid if nodata else invalid.any(axis=-1, keepdims=True))
         for mark in marks:
             missing = missing | (values == (mark.astype(values.dtype) if values.dtype.kind == "f" else mark))
         return np.where(missing, values.dtype.type(nodata), values)

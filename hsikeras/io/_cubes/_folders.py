@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from contextlib import ExitStack
 from pathlib import Path
@@ -15,13 +14,11 @@ from hsikeras.io._cubes import _dlr, _plain, _raster
 from hsikeras.io._cubes._calibration import reference_kind
 from hsikeras.io._cubes._formats import format_of
 from hsikeras.io._gdal import driver_of, open_dataset, settings
-from hsikeras.io._source import Source, files_in, reading
+from hsikeras.io._source import CLUTTER, Source, files_in, reading
 
 # Masks, overviews, and the geometry and uncertainty that come with EMIT's and AVIRIS's cubes.
-_SIDE_FILE = re.compile(
-    r"\..*|.*\.(ovr|msk|aux|rrd)|emit_.*_(rfluncert|mask|obs)_.*|.*_(glt|igm|loc|obs)(_ort)?(\..*)?"
-)
-_PICTURES = ("PNG", "JPEG", "BMP", "GIF", "WEBP")
+_SIDE_FILE = re.compile(r".*\.(ovr|msk|aux|rrd)|emit_.*_(rfluncert|mask|obs)_.*|.*_(glt|igm|loc|obs)(_ort)?(\..*)?")
+_PICTURES = ("PNG", "JPEG", "BMP", "GIF", "WEBP", "PNM")
 
 
 def scenes_in(folder: PathLike) -> list[Path]:
@@ -33,7 +30,7 @@ def scenes_in(folder: PathLike) -> list[Path]:
     with reading(path):
         if _is_one_scene(path):
             return [path]
-        inner = [item for item in path.iterdir() if item.is_dir() and not item.name.startswith(".")]
+        inner = [item for item in path.iterdir() if item.is_dir() and not CLUTTER.match(item.name)]
         return sorted(_cubes_in(path) + [item for item in inner if _is_one_scene(item)])
 
 
@@ -58,9 +55,9 @@ def references_for(cube: Path) -> dict[str, Path]:
 
 def _references_in(folder: Path) -> dict[str, list[Path]]:
     found: dict[str, list[Path]] = {}
-    for name in sorted(os.listdir(folder)):  # noqa: PTH208  (this runs for each scene of a large folder)
-        if (kind := reference_kind(name)) and (folder / name).is_file() and _is_cube(folder / name):
-            found.setdefault(kind, []).append(folder / name)
+    for name, file in files_in(folder).items():
+        if (kind := reference_kind(name)) and _is_cube(file):
+            found.setdefault(kind, []).append(file)
     return found
 
 

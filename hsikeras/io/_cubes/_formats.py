@@ -16,16 +16,17 @@ FORMATS: dict[ModuleType, str] = {
     _zarr: "Zarr",
     _hdf: "NetCDF, HDF5 (EMIT, NEON, PACE, PRISMA, Tanager)",
     _plain: "MATLAB, .npy, .npz",
-    _raster: "ENVI, GeoTIFF, VRT, JPEG 2000, ESRI BIL, ERDAS",
+    _raster: "ENVI, GeoTIFF, VRT, JPEG 2000, ESRI BIL, ERDAS, PDS (by its label)",
 }
 _AS_LABELS = "can hold labels but not a cube. Give the cube first, and this as --labels."
 _NOT_CUBES = {
-    r"gpkg|shp|(geo)?json|km[lz]|[ct]sv|txt|roi|xlsx?|ods": _AS_LABELS,
+    r"gpkg|shp|(geo)?json|km[lz]|gpx|gml|[ct]sv|txt|roi|xlsx?|ods": _AS_LABELS,
     r"pkl|pickle": "is a pickle, which is never loaded because it can run code. Save the array with numpy.save.",
     r"zip|tar|t?gz|bz2|xz|7z|rar": "is an archive. Unpack it, and give the folder or the cube in it.",
     r"h5|he5|hdf5|nc4?": "does not begin as an HDF5 or NetCDF file does. If it is a download, fetch it again.",
     r"ers|pix|cub|mrf|sid|ecw": "is in a format that is not read. Convert it to GeoTIFF with QGIS or gdal_translate.",
-    r"xml": "is XML, and not an EnMAP or DESIS product's metadata. Give the image itself.",
+    r"lbl": "is a PDS label whose data file is missing, or whose layout GDAL cannot read. Export the cube as ENVI.",
+    r"xml": "is XML, but no EnMAP or DESIS metadata, nor a PDS4 label that can be read. Give the image itself.",
 }
 _NOT_CUBES_BY_CONTENT = {
     rb"\x0e\x03\x13\x01": "is an HDF4 file, which is not read. Convert it to GeoTIFF with QGIS or gdal_translate.",

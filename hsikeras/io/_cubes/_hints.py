@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from hsikeras._utils._errors import InputError
 from hsikeras._utils._progress import log
@@ -23,6 +23,7 @@ class Hints:
         bands: A trained model's band count.
         nodata: The user's fill value, which replaces the file's.
         usual_nodata: A trained model's fill value, which applies if there is no other.
+        settled: The arrays whose axes were open to these hints.
     """
 
     axes: str | None = None
@@ -30,6 +31,7 @@ class Hints:
     bands: int | None = None
     nodata: float | None = None
     usual_nodata: float | None = None
+    settled: list[str] = field(default_factory=list, compare=False)
 
 
 def fitting_orders(shape: tuple[int, ...], hints: Hints) -> list[Order]:
@@ -39,8 +41,11 @@ def fitting_orders(shape: tuple[int, ...], hints: Hints) -> list[Order]:
     return [o for o in _ORDERS if (shape[o[0]], shape[o[1]]) in hints.grids or shape[o[2]] == hints.bands]
 
 
-def axis_order(shape: tuple[int, ...], hints: Hints, name: str, *, customary: bool = False) -> Order:
-    """`customary` says that the format's users put the bands last, so that assuming it needs no warning."""
+def axis_order(
+    shape: tuple[int, ...], hints: Hints, name: str, *, usual: Order = BANDS_LAST, customary: bool = False
+) -> Order:
+    """`customary` says that the format's users keep to the `usual` order, so that assuming it needs no warning."""
+    hints.settled.append(name)
     if hints.axes is not None:
         names = [axis.strip().lower() for axis in hints.axes.split(",")]
         if sorted(names) != sorted(_AXES):
@@ -51,12 +56,15 @@ def axis_order(shape: tuple[int, ...], hints: Hints, name: str, *, customary: bo
     fitting, described = fitting_orders(shape, hints), f"{name} ({shape_text(shape)})"
     if len(fitting) == 1:
         return fitting[0]
-    if fitting and BANDS_LAST not in fitting:
-        options = " or ".join(f"--axes {','.join(_AXES[o.index(axis)] for axis in range(3))}" for o in fitting)
+    if fitting and usual not in fitting:
+        options = " or ".join(f"--axes {_spelt(order)}" for order in fitting)
         raise InputError(f"The axes of {described} can be read in two ways. Choose {options}.")
-    if not fitting and shape[1] == shape[2] != shape[0]:
-        log.warning(f"Reading {described} as bands,rows,cols. If that is wrong, give --axes.")
-        return BANDS_FIRST
-    if fitting or not (shape[0] == shape[1] or customary):
-        log.warning(f"Reading {described} as rows,cols,bands. If that is wrong, give --axes.")
-    return BANDS_LAST
+    square = [order for order in (BANDS_LAST, BANDS_FIRST) if shape[order[0]] == shape[order[1]]]
+    order = square[0] if len(square) == 1 and not fitting else usual
+    if fitting or order != BANDS_LAST or not (square or customary):
+        log.warning(f"Reading {described} as {_spelt(order)}. If that is wrong, give --axes.")
+    return order
+
+
+def _spelt(order: Order) -> str:
+    return ",".join(_AXES[order.index(axis)] for axis in range(3))

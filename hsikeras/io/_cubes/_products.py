@@ -12,29 +12,16 @@ from hsikeras._utils._errors import InputError
 from hsikeras.io._cubes._cf import scene_of
 from hsikeras.io._cubes._hints import BANDS_BETWEEN, BANDS_FIRST, BANDS_LAST, Hints
 from hsikeras.io._cubes._variables import Store
-from hsikeras.io._gdal import crs_from, from_gdal_order
+from hsikeras.io._gdal import crs_from
 from hsikeras.io._geometry import from_map_info
 from hsikeras.io._lazy import DerivedCube
-from hsikeras.scene import Placement, Scene, Window
+from hsikeras.scene import Scene, Window
 
 
 def _cubes(store: Store, pattern: str, member: str | None) -> list[str]:
     """The variables with three axes and such a path; none if the user named another."""
     names = [name for name, item in store.variables.items() if len(item.shape) == 3 and re.fullmatch(pattern, name)]
     return names if member in (None, *names) else []
-
-
-def _emit(store: Store, member: str | None, hints: Hints) -> Scene | None:
-    names, attrs = _cubes(store, ".*" if member else "reflectance|radiance", member), store.groups[""]
-    table = ["location/glt_y", "location/glt_x"]
-    if not names or not set(table) <= store.variables.keys() or "geotransform" not in attrs:
-        return None
-    scene = scene_of(store, [member or names[0]], BANDS_LAST, hints)
-    crs, grid = crs_from(attrs.get("spatial_ref", 4326)), from_gdal_order(attrs["geotransform"])
-    if scene.geotransform is not None:  # already put on the grid
-        return scene
-    placement = Placement(crs, lookup=store.cube(table, (0, 1)), geotransform=grid)
-    return replace(scene, crs=None, placement=placement)
 
 
 def _pace_level_1(store: Store, member: str | None, hints: Hints) -> Scene | None:
@@ -145,4 +132,4 @@ def _take(bands: np.ndarray, values: np.ndarray, window: Window) -> np.ndarray:
     return values[..., bands]
 
 
-PRODUCTS = (_emit, _pace_level_1, _neon, _tanager, _prisma)
+PRODUCTS = (_pace_level_1, _neon, _tanager, _prisma)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import functools
 import re
-import struct
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from typing import Any
@@ -28,7 +27,6 @@ def pages_of(source: Source, dataset: Any) -> list[Source]:
     """The pages of a TIFF that keeps one band on each; none for any other file."""
     if dataset.driver != "GTiff":
         return []
-    _check_pages(source)
     listed = dataset.tags(ns="SUBDATASETS")
     sizes = {int(m[1]): m[2] for text in listed.values() if (m := re.fullmatch(r"Page (\d+) \((.*)\)", text))}
     alike = sorted(page for page, size in sizes.items() if size == sizes[min(sizes)] and dataset.count == 1)
@@ -38,25 +36,6 @@ def pages_of(source: Source, dataset: Any) -> list[Source]:
             "first one's size are stacked."
         )
     return [dataclasses.replace(source, member=str(page)) for page in alike] if len(alike) > 1 else []
-
-
-def _check_pages(source: Source) -> None:
-    """Each page points to the next. Where a file is cut short, GDAL takes the pages before the cut for all."""
-    order = "<" if source.head.startswith(b"II") else ">"
-    start, count, entry, pointer = (8, "Q", 20, "Q") if b"+" in source.head[2:4] else (4, "H", 12, "I")
-    with source.path.open("rb") as file:
-
-        def number(code: str, at: int) -> int:
-            file.seek(at)
-            data = file.read(struct.calcsize(code))
-            if len(data) < struct.calcsize(code):
-                raise InputError(f"{source.path} is truncated: some of its pages are missing. Copy it again.")
-            return struct.unpack(order + code, data)[0]
-
-        page, seen = number(pointer, start), set()
-        while page and page not in seen:
-            seen.add(page)
-            page = number(pointer, page + struct.calcsize(count) + entry * number(count, page))
 
 
 def read_stack(parts: Sequence[Source], hints: Hints, name: str) -> Scene:
@@ -69,7 +48,7 @@ def read_stack(parts: Sequence[Source], hints: Hints, name: str) -> Scene:
             with ExitStack() as stack:
                 dataset = open_dataset(part, stack)
                 if not metas:
-                    header = header_beside(part, dataset, len(parts))[1]
+                    header = header_beside(part, (*dataset.shape, len(parts)))[1]
                     place, header = place_of(part, dataset, header), whole_file_tags(dataset, []) | header
                 metas.append({"height": dataset.height, "width": dataset.width, "dtype": dataset.dtypes[0]})
                 grids.add((dataset.count, dataset.shape, None if part.member else dataset.transform))
@@ -78,7 +57,7 @@ def read_stack(parts: Sequence[Source], hints: Hints, name: str) -> Scene:
                         f"{part.path} is not one band on the grid of {parts[0].path.name}, so they cannot be stacked. "
                         "Resample the bands to one grid, or move that file away."
                     )
-                text = dataset.tags().get("TIFFTAG_IMAGEDESCRIPTION") if part.member else None
+                text = dataset.tags().get("TIFFTAG_IMAGEDESCRIPTION") if part.member else part.path.stem
                 (band,) = bands_of(dataset, [1])
                 bands.append(dataclasses.replace(band, description=band.description or text))
     cube = _stacked(parts, metas)

@@ -21,9 +21,11 @@ _LENGTHS = {  # in nanometres
 _LIGHT = 299_792_458.0
 _RECIPROCALS = {r"wave ?numbers?|cm ?\^?-1|1/cm": 1e7, "thz": _LIGHT / 1e3, "ghz": _LIGHT, "mhz": _LIGHT * 1e3}
 _DESCRIBED = re.compile(
-    r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)[\s_]*(nm|nanomet\w+|[uµμ]m|micro[nm]\w*|[aå]ngstr\w+|wavenumber|cm-1)\b",
+    r"(\d+(?:\.\d+)?(?:e[-+]?\d+)?)[\s_(\[]*(nm|nanomet\w+|[uµμ]m|micro[nm]\w*|[aå]ngstr\w+|wavenumber|cm-1)(?![a-z])",
     re.IGNORECASE,
 )
+_RESPELT = re.compile(r"(\d(?=[,p]\d)|\d{3}(?=_\d\d?_?nm))[,p_]")  # 452,25 and 452p25 and 452_25nm
+_COUNT = re.compile(r"\b(band|layer|channel|page|frame) #?\d+(?![\d.])", re.IGNORECASE)
 _OPTICAL = (100, 100_000)  # no imaging spectrometer works outside these nanometres
 
 
@@ -69,9 +71,21 @@ def in_nanometres(values: np.ndarray | None, units: str, name: str) -> np.ndarra
 
 
 def described(texts: Sequence[str | None]) -> tuple[list[str], str]:
-    """The numbers in band names such as "450 nm", and their unit."""
-    matches = [match for text in texts if (match := _DESCRIBED.search(text or ""))]
-    return [match[1].replace(",", ".") for match in matches], matches[0][2] if matches else ""
+    """The wavelengths in band names such as "450 nm", "wl_452.25" or "Band 3 (0.452)", and their unit if it is given.
+
+    Without a unit, they are the one number that differs between the names, has the size of light, and is no count.
+    """
+    names = [_RESPELT.sub(r"\1.", text or "") for text in texts]
+    if matches := [match for name in names if (match := _DESCRIBED.search(name))]:
+        return [match[1] for match in matches], matches[0][2]
+    found = []
+    for column in zip(*(re.findall(r"\d+(?:\.\d+)?", _COUNT.sub("", name)) for name in names), strict=False):
+        values, whole = np.array(column, float), not any("." in text for text in column)
+        low, high = (0.3, 15) if values.max() < 100 and not whole else (300, 15_000)
+        counted = whole and (np.ptp(values) < len(values) or values.min() > 1950)  # or years
+        if low <= values.min() and values.max() <= high and len(set(values)) > len(values) / 2 > 0.5 and not counted:
+            found.append(list(column))
+    return found[0] if len(found) == 1 else [], ""
 
 
 def _factor(units: str, table: dict[str, float]) -> float | None:

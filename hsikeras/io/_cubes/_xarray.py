@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from hsikeras._utils._errors import InputError
-from hsikeras.io._cubes._cf import order_of, scene_of
+from hsikeras.io._cubes._cf import LIMITS, order_of, scene_of
 from hsikeras.io._cubes._hints import Hints
 from hsikeras.io._cubes._variables import Key, Store, Variable, attributes
+from hsikeras.io._messages import fewer_messages
 from hsikeras.scene import Scene
 
 _VALUES = "the array"
@@ -25,11 +26,21 @@ class _ArrayStore(Store):
             dims = tuple(map(str, item.dims))
             dtype = item.dtype if isinstance(item.dtype, np.dtype) else np.dtype(object)
             self.variables[name] = Variable(tuple(item.shape), dtype, dims, attributes(item.attrs))
-        if mapping := getattr(array, "encoding", {}).get("grid_mapping"):
-            self.variables[_VALUES].attrs["grid_mapping"] = mapping
+        attrs, encoding = self.variables[_VALUES].attrs, getattr(array, "encoding", {})
+        if mapping := encoding.get("grid_mapping"):
+            attrs["grid_mapping"] = mapping
+        for key in attrs.keys() & LIMITS:  # xarray unpacks the values, but not these
+            if array.dtype.kind == "f" and (limit := np.asarray(attrs[key])).dtype.kind in "iu":
+                attrs[key] = limit * encoding.get("scale_factor", 1) + encoding.get("add_offset", 0)
 
     def read_each(self, names: Sequence[str], key: Key) -> list[np.ndarray]:
         return [np.asarray(self._arrays[name][key] if key else self._arrays[name]) for name in names]
+
+
+def map_dims(array: Any) -> tuple[Any, ...]:
+    """The dimensions of the rows and of the columns."""
+    with fewer_messages(0):
+        return tuple(array.dims[axis] for axis in order_of(_ArrayStore(array), _VALUES, Hints())[:2])
 
 
 def read(array: Any, hints: Hints) -> Scene:

@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 
+from hsikeras._utils._errors import InputError
 from hsikeras._utils._files import PathLike
 from hsikeras._utils._progress import log
+from hsikeras.io._gdal import driver_of
 from hsikeras.io._labels import _swath
-from hsikeras.io._labels._base import Legend, Request
+from hsikeras.io._labels._base import Legend, NoLabelsError, Request
 from hsikeras.io._labels._formats import format_of
 from hsikeras.io._labels._join import align, named, renumber, tidy
+from hsikeras.io._labels._layers import extend, lay_over
+from hsikeras.io._labels._names import Partners
+from hsikeras.io._labels._pairing import label_files
 from hsikeras.io._source import Source, reading
 from hsikeras.scene import Scene, ids_in
 
@@ -20,7 +27,7 @@ _USUAL_FILL = (99, 127, 254, 255, 999, 9999, 32767, 65535, 99999, 2**31 - 1)
 
 
 def read_labels(
-    path: PathLike,
+    path: PathLike | Sequence[PathLike],
     scene: Scene,
     *,
     label_field: str | None = None,
@@ -31,25 +38,60 @@ def read_labels(
 
     Args:
         path: A raster of ids, a colour mask, points, polygons or regions, in a format of docs/labels.md.
-            `file:name` picks a variable, layer, sheet or image.
+            `file:name` picks a variable, layer, sheet or image. Several files, or a folder with one for each class,
+            are joined by class name, and a later file wins where two disagree.
         scene: Gives the grid and the CRS.
         label_field: The column or attribute that holds the class.
         class_names: Ids that are already in use, such as a classifier's. Classes that the file gives by name alone
             take the id of that name.
         label_nodata: A value that means unlabelled, besides 0 and any that the file declares.
     """
-    labels = OpenLabels(path, label_field, label_nodata)
-    values, legend = labels.place(scene)
-    labels.account()
+    paths, placed = files_for(path, scene.name), {}
+    for rank, file in enumerate(paths, len(paths) > 1):
+        try:
+            labels = OpenLabels(file, label_field, label_nodata, rank=rank)
+            found = labels.place(scene)
+            labels.account()
+            placed[rank] = labels.path, *found
+        except NoLabelsError:
+            if not placed and file is paths[-1]:
+                raise
+            log.warning(f"{file} holds no labels, so it is left out.")
+    files, maps, legends = zip(*placed.values(), strict=True)
+    if len(files) > 1 and isinstance(path, str | os.PathLike) and any(len(own.names) > 1 for own in legends):
+        raise InputError(
+            f"No file in {path} is named after {scene.name}, nor is each one class. Give the files to use."
+        )
+    (legend, moves), values = extend(legends, files), np.zeros_like(maps[0])
+    for file, later, move in zip(files, maps, moves, strict=True):
+        values = lay_over(values, renumber(later, move), file)
+    legend = tidy(legend, ids_in(values))
     if class_names is not None:
-        legend, moved = align(legend, class_names, str(labels.path))
+        legend, moved = align(legend, class_names, ", ".join(map(str, files)))
         values = renumber(values, moved)
     return dataclasses.replace(scene, labels=values, class_names=named(legend), class_colors=legend.colors)
 
 
-def label_grids(path: PathLike) -> tuple[tuple[int, ...], ...]:
-    """The sizes that a label file allows its cube; none for points and polygons."""
-    source = Source.parse(path, folder=True)
+def files_for(labels: PathLike | Sequence[PathLike], scene: str) -> list[PathLike]:
+    """A folder stands for its file that is named after the scene or, if there is none, for all its files."""
+    found: list[PathLike] = []
+    for path in [labels] if isinstance(labels, str | os.PathLike) else labels:
+        source = Source.parse(path, folder=True)
+        files = (
+            label_files(source.path, [])
+            if source.is_folder and not (source.suffix == ".gdb" or driver_of(source))
+            else [path]
+        )
+        named = Partners([Path(file).name for file in files]).of(scene)
+        found += [files[named[0]]] if len(named) == 1 else files
+    if not found:
+        raise InputError(f"There is no label file in {labels}. Give a file, or a folder with one for each class.")
+    return found
+
+
+def label_grids(path: PathLike | Sequence[PathLike]) -> tuple[tuple[int, ...], ...]:
+    """The sizes that label files allow their cube; none for points and polygons."""
+    source = Source.parse(files_for(path, "")[0], folder=True)
     with reading(source.path):
         module = format_of(source).load()
         return tuple(module.sizes(source)) if hasattr(module, "sizes") else ()
@@ -58,11 +100,15 @@ def label_grids(path: PathLike) -> tuple[tuple[int, ...], ...]:
 class OpenLabels:
     """A `LabelFile` of any format, whose failures are InputErrors and whose legends are tidy."""
 
-    def __init__(self, path: PathLike, field: str | None, nodata: float | None, *, shared: bool = False) -> None:
+    def __init__(
+        self, path: PathLike, field: str | None, nodata: float | None, *, shared: bool = False, rank: int = 0
+    ) -> None:
         source = Source.parse(path, folder=True)
         self.path = source.path
         with reading(self.path):
-            self._file = format_of(source).read(Request(source, self.path, field, nodata, shared))
+            self._file = (kind := format_of(source)).read(Request(source, self.path, field, nodata, shared, rank))
+        if field and not rank and kind.module.startswith(("_roi", "_netcdf", "_array", "_raster")):
+            log.warning(f"--label-field does not apply to {self.path.name}, which has no fields.")
 
     def place(self, scene: Scene) -> tuple[np.ndarray, Legend]:
         with reading(self.path):

@@ -12,12 +12,12 @@ from pathlib import Path, PurePosixPath
 from hsikeras._utils._errors import InputError
 from hsikeras.io._labels._base import LabelFile, Request, some
 from hsikeras.io._labels._formats import Format, format_of
-from hsikeras.io._source import Source
+from hsikeras.io._source import CLUTTER, Source
 
 MAX_BYTES = 2**29
 MAX_FILES = 10_000
 # The first group that is present holds the candidates. The last one's endings are also those of notes and metadata.
-_ENDINGS = ((".shp", ".gpkg", ".fgb", ".geojson", ".kml", ".roi"), (".json", ".csv", ".tsv"), (".xml", ".txt"))
+_ENDINGS = ((".shp", ".gpkg", ".fgb", ".geojson", ".kml", ".gpx", ".roi"), (".json", ".csv", ".tsv"), (".xml", ".txt"))
 
 
 def checked(archive: zipfile.ZipFile, path: Path) -> list[zipfile.ZipInfo]:
@@ -30,7 +30,7 @@ def checked(archive: zipfile.ZipFile, path: Path) -> list[zipfile.ZipInfo]:
         )
     if any(item.flag_bits & 1 for item in items):
         raise InputError(f"{path} is protected by a password. Unpack it, and give the label file.")
-    return [item for item in items if not item.is_dir() and not _name(item).name.startswith(".")]
+    return [item for item in items if not item.is_dir() and not CLUTTER.match(_name(item).name)]
 
 
 def read(request: Request) -> LabelFile:

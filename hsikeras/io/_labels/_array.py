@@ -35,7 +35,9 @@ def maps_in(shapes: Shapes, source: Source) -> Shapes:
     squeezed = {
         n: shape if len(shape) == 2 else tuple(size for size in shape if size != 1) for n, shape in shapes.items()
     }
-    return {n: shape for n, shape in squeezed.items() if len(shape) == 2 and source.member in (None, n)}
+    return {
+        n: shape for n, shape in squeezed.items() if len(shape) == 2 and source.member in (None, n, n.replace("/", "."))
+    }
 
 
 class Variables:

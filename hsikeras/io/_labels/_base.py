@@ -39,6 +39,7 @@ class Request:
         field: The column or attribute that holds the class.
         nodata: A value that means unlabelled, besides those that the file declares.
         shared: Whether it labels several scenes, and so must itself say where each label belongs.
+        rank: Its place, from 1, among several files that are laid over one another; 0 if it is the only one.
     """
 
     source: Source
@@ -46,6 +47,7 @@ class Request:
     field: str | None = None
     nodata: float | None = None
     shared: bool = False
+    rank: int = 0
 
     def in_pixels(self, scene: Scene, drawn_on: tuple[int, ...] | None = None, *, by_name: bool = False) -> None:
         """Check that pixel coordinates can be meant for this scene.

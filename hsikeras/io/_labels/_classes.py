@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,8 @@ Classes = tuple[np.ndarray, Legend]  # each feature's class id (0 if it has none
 
 NAME_FIELDS = ("classname", "labelname")
 CLASS_FIELDS = ("class", "label", "classes", "labels", "category", "landcover")
-COLOR_FIELDS = ("color", "colour", "fill")
+COLOR_FIELDS = ("color", "colour", "fill", "classclrs", "rgb")
+_NO_NAMES = re.compile(r"note|comment|remark|observer|author|scene|site|file|colou?r|predict|guess|map")
 _CHANNELS = (("red", "green", "blue"), ("r", "g", "b"))
 _MISSING = re.compile(r"|NA|na|(?i:#?n/a|n\.a\.|[+-]?nan|<na>|[<(#]?null[>)!]?|\\N|#(ref|value|div/0)!)|[-\u2013.?]+")
 _NO_NUMBER = re.compile(r"na|none|nil|no ?data|missing", re.IGNORECASE)  # beside names, these may be classes
@@ -91,15 +93,16 @@ def classes_from(columns: Mapping[str, Sequence[Any]], field: str, request: Requ
     if numeric:
         ids = _ids(texts, field, request)
         return ids, legend_of(columns, field, ids, name)
-    if numbered := sorted(filter(_NUMBER.fullmatch, spellings - missing)):
+    alone = request.rank < 2  # a later file is matched with the classes before it, by id or by any spelling
+    if alone and (numbered := sorted(filter(_NUMBER.fullmatch, spellings - missing))):
         words = sorted(spellings - missing - set(numbered))
         log.warning(
             f"{field} in {name} holds numbers ({some(numbered)}) and text ({some(words)}), so all are taken as names "
             "and numbered from 1. To keep the numbers as ids, correct or empty the other cells."
         )
     first = {text.casefold(): text for text in reversed(texts) if text}
-    plain = Counter(map(_letters, first))
-    if alike := sorted((text for text in first.values() if plain[_letters(text)] > 1), key=_letters):
+    plain = Counter(map(letters, first))
+    if alike := sorted((text for text in first.values() if alone and plain[letters(text)] > 1), key=letters):
         log.warning(f"{some([repr(text) for text in alike])} in {name} are separate classes. If not, spell them alike.")
     order = {folded: i for i, folded in enumerate(sorted(first), 1)}
     ids = np.array([order.get(text.casefold(), 0) for text in texts], np.int32)
@@ -116,7 +119,7 @@ def all_numbers(texts: set[str]) -> bool:
     return bool(given) and all(map(_NUMBER.fullmatch, given))
 
 
-def _letters(text: str) -> str:
+def letters(text: str) -> str:
     return re.sub(r"[\s._-]", "", unicodedata.normalize("NFKC", text).casefold())
 
 
@@ -154,16 +157,18 @@ def _stem(field: str) -> str:
 
 
 def _names(columns: Mapping[str, Sequence[Any]], field: str, ids: np.ndarray, file: str) -> dict[int, str]:
-    """From the field's twin, as MC_name is MC_ID's; or from any field of names that has one for each id."""
+    """From the field's twin, as MC_name is MC_ID's; or from any field of words that has one for each id."""
     twins = [_stem(field) + ending for ending in ("name", "info", "")]
     by_key = {key(name): name for name in columns if name != field}
-    for wanted in filter(by_key.__contains__, dict.fromkeys((*twins, *NAME_FIELDS, *CLASS_FIELDS))):
+    known = (*twins, *NAME_FIELDS, *CLASS_FIELDS)
+    for wanted in filter(by_key.__contains__, dict.fromkeys((*known, *filterfalse(_NO_NAMES.search, by_key)))):
         texts = [clean(value) for value in columns[by_key[wanted]]]
         found = _per_class(ids, ["" if _MISSING.fullmatch(text) else text for text in texts])
         mixed = next((i for i, names in found.items() if i and len({name.casefold() for name in names}) > 1), None)
         if mixed and wanted in twins:
             log.warning(f"Class {mixed} in {file} has several names ({some(found[mixed])}). The first is used.")
-        if found and (wanted in twins or not mixed):
+        words = {names[0] for names in found.values() if re.fullmatch(r"[^\W\d]\D*", names[0])}
+        if found and (wanted in twins or not mixed) and (wanted in known or len(words) == len(set(ids[ids > 0])) > 1):
             return {i: names[0] for i, names in found.items()}
     return {}
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from shapely.affinity import rotate
 
 from hsikeras._utils._errors import InputError
 from hsikeras._utils._progress import log
@@ -30,18 +31,19 @@ def read(document: dict[str, Any], request: Request) -> Features:
         raise InputError(f"{request.path} is panoptic COCO, whose masks are other files. Export it as instances.")
     names = [PureWindowsPath(image.get("file_name", "")).name for image in images]
     partners = Partners(names)
-    sizes = [(int(image["height"]), int(image["width"])) for image in images]
     owners = np.array([str(item["image_id"]) for item in items])
     shapes = as_shapes(map(_shape, items))
     encoded = np.array([isinstance(item.get("segmentation"), dict) for item in items], bool)
-    boxes = sum(not item.get("segmentation") and shape is not None for item, shape in zip(items, shapes, strict=True))
-    if boxes:
-        log.warning(f"{boxes} annotations in {request.path.name} have no outline, so their whole boxes are labelled.")
+    boxes = np.array([not item.get("segmentation") for item in items], bool) & ~shapely.is_missing(shapes)
 
     def locate(scene: Scene) -> Iterator[Cover]:
         if (image := _image(names, partners, scene, request)) is not None:
-            request.in_pixels(scene, sizes[image], by_name=True)
-            own = owners == str(images[image]["id"])
+            size, own = (images[image].get("height"), images[image].get("width")), owners == str(images[image]["id"])
+            request.in_pixels(scene, (int(size[0]), int(size[1])) if all(size) else None, by_name=True)
+            if count := np.count_nonzero(boxes & own):
+                log.warning(f"{count} annotations in {request.path.name} have no outline, so whole boxes are used.")
+            if not request.shared:  # the other images' annotations are not missed
+                classes[0][~own] = 0
             yield from cover(shapes[own], scene, np.flatnonzero(own))
             for i in np.flatnonzero(own & encoded):
                 yield i, *_decode(items[i]["segmentation"]["counts"], scene, request)
@@ -51,14 +53,14 @@ def read(document: dict[str, Any], request: Request) -> Features:
 
 
 def _classes(document: dict[str, Any], request: Request) -> Classes:
-    """The categories' ids are kept, unless 0 is among those in use."""
+    """The categories' ids are kept, unless it lists a category 0."""
     described = {category["id"]: category for category in document.get("categories", [])}
     ids = [item["category_id"] for item in document["annotations"]]
     if not ids:
         return np.zeros(0, np.int32), Legend()
     columns = {f"category_{part}": [described.get(i, {}).get(part) for i in ids] for part in ("name", "color")}
     columns["category_id"] = ids
-    if 0 in ids:
+    if 0 in (*described, *ids):
         log.info(f"{request.path.name} has a category 0, which means unlabelled here, so every id is raised by 1.")
         columns["category_id"] = [i + 1 for i in ids]
     return classes_in(columns, len(ids), request) if request.field else classes_from(columns, "category_id", request)
@@ -86,7 +88,8 @@ def _shape(item: dict[str, Any]) -> Any:
         return None
     if not outlines:
         x, y, width, height = item.get("bbox") or (0, 0, 0, 0)
-        return shapely.box(x, y, x + width, y + height) if width and height else None
+        turn = float((item.get("attributes") or {}).get("rotation") or 0)  # CVAT's: clockwise, as rows run down
+        return rotate(shapely.box(x, y, x + width, y + height), turn) if width and height else None
     outlines = outlines if isinstance(outlines[0], list) else [outlines]
     parts = [polygon(np.reshape(outline, (-1, 2))) for outline in outlines if len(outline) % 2 == 0]
     return shapely.MultiPolygon([part for part in parts if part is not None])

@@ -15,6 +15,14 @@ from hsikeras.io._labels._base import LabelFile, Request
 from hsikeras.io._source import Source
 
 Test = Callable[[Source], object]
+# GDAL picks a driver by content, and some follow links. So a file must begin as those of its ending do.
+VECTORS = {
+    ".shp": rb"\0\0\x27\x0a",
+    ".fgb": rb"fgb\x03fgb",
+    **dict.fromkeys((".gpkg", ".sqlite"), rb"SQLite format 3\0"),
+    **dict.fromkeys((".gpx", ".gml"), rb"(?!.*(OGR(VRT|WFS)|WFS_Capab|gdal_str)).*<(gpx|[\w:]*FeatureCollection)\s"),
+    **dict.fromkeys((".tab", ".mif"), rb"(?!.*(<|gdal_str))(!table|version)"),
+}
 
 
 @dataclass(frozen=True)
@@ -42,23 +50,28 @@ def _ends(*suffixes: str) -> Test:
     return lambda source: source.suffix in suffixes
 
 
+def _starts(*marks: bytes) -> Test:
+    return lambda source: source.head.startswith(marks)
+
+
 def _holds(pattern: bytes) -> Test:
     """Text near the start, in any encoding."""
     return lambda source: re.search(pattern, source.head.replace(b"\0", b""), re.IGNORECASE)
 
 
+# Containers come first, since any text may stand in one. Then comes content, and last the ending of a text file.
 FORMATS = (
+    Format("Excel or OpenDocument workbooks", "_workbook", _ends(".xlsx", ".xlsm", ".ods"), packable=False),
+    Format("NetCDF, HDF5", "_netcdf", _starts(b"CDF\x01", b"CDF\x02", b"\x89HDF"), packable=False),
+    Format("MATLAB, NumPy", "_array", kind_of, packable=False),
+    Format("KMZ, SCP, zip", "_archive", _starts(b"PK\3\4", b"PK\5\6"), packable=False),
+    Format("GeoPackage, Shapefile, GPX, GML and other vectors", "_vector", _ends(*VECTORS)),
+    Format("ENVI .roi", "_roi_binary", _starts(b"JoeB")),
     Format("ENVI ROI XML", "_roi_xml", _holds(rb"<RegionsOfInterest")),
     Format("ENVI ROI text", "_roi_text", _holds(rb";\s*(ROI name|Number of ROIs|File Dimension)\s*:")),
-    Format("ENVI .roi", "_roi_binary", lambda source: source.suffix == ".roi" or source.head.startswith(b"JoeB")),
-    Format("GeoPackage, Shapefile, FlatGeobuf", "_vector", _ends(".gpkg", ".shp", ".fgb")),
     Format("GeoJSON, LabelMe, COCO", "_json", _ends(".geojson", ".json")),
     Format("KML", "_kml", lambda source: source.suffix == ".kml" or _holds(rb"<kml[\s>]")(source)),
-    Format("KMZ, SCP, zip", "_archive", _ends(".zip", ".kmz", ".shz", ".scp", ".scpx"), packable=False),
     Format("CSV", "_csv", _ends(".csv", ".tsv", ".txt")),
-    Format("Excel or OpenDocument workbooks", "_workbook", _ends(".xlsx", ".xlsm", ".ods"), packable=False),
-    Format("NetCDF, HDF5", "_netcdf", lambda source: source.head.startswith((b"CDF", b"\x89HDF")), packable=False),
-    Format("MATLAB, NumPy", "_array", kind_of, packable=False),
     Format("GeoTIFF, ENVI, PNG, BMP and other rasters", "_raster", driver_of, packable=False),
 )
 _REFUSED = {
@@ -75,8 +88,10 @@ def format_of(source: Source) -> Format:
         raise InputError(f"{source.path} {_REFUSED[source.suffix]}")
     if found := next((entry for entry in FORMATS if entry.claims(source)), None):
         return found
-    if source.is_folder:
-        raise InputError(f"{source.path} is a folder. Give the label file in it.")
+    if source.suffix in (".zip", ".kmz", ".shz", ".scp", ".scpx"):
+        raise InputError(f"{source.path} is not a zip file, or is damaged. Copy or export it again.")
+    if source.suffix == ".roi":
+        raise InputError(f"{source.path} is not one of ENVI's ROI files. If it is ImageJ's, save a mask as TIFF.")
     raise InputError(
         f"Cannot tell the format of {source.path}. Labels are read from: {'; '.join(f.name for f in FORMATS)}. "
         f"An ENVI raster needs its header {source.path.stem}.hdr beside it."

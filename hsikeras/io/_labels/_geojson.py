@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import json
-import tempfile
-from pathlib import Path
 from typing import Any
 
 import shapely
@@ -13,9 +11,8 @@ from hsikeras._utils._errors import InputError
 from hsikeras.io._labels._base import Request
 from hsikeras.io._labels._classes import as_columns
 from hsikeras.io._labels._features import Features, as_shapes
-from hsikeras.io._labels._fields import classes_in
 from hsikeras.io._labels._frames import DEGREES, as_crs
-from hsikeras.io._labels._shapes import Shapes
+from hsikeras.io._labels._points import features
 
 # The members that GDAL is shown of GeoJSON's two relatives.
 _RELATIVES = {
@@ -33,11 +30,14 @@ def is_own(document: Any) -> bool:
 def read(document: Any, request: Request) -> Features:
     document = {"features": document} if isinstance(document, list) else document
     if document.get("type") == "Topology" or "geometryType" in document:
-        return _relative(document, "TopoJSON" if "arcs" in document else "ESRIJSON", request)
-    features = document.get("features", [document])
-    columns = as_columns([_attributes(feature) for feature in features])
-    shapes = Shapes(as_shapes(_shape(item.get("geometry")) for item in features), _crs(document, request), request)
-    return Features(request, classes_in(columns, len(features), request), shapes, shapes.usable)
+        from hsikeras.io._labels._vector import read_copy
+
+        driver = "TopoJSON" if "arcs" in document else "ESRIJSON"
+        shown = {name: document[name] for name in _RELATIVES[driver] if name in document}
+        return read_copy(json.dumps(shown).encode(), f"{driver}:", request)
+    items = document.get("features", [document])
+    shapes = as_shapes(_shape(item.get("geometry")) for item in items)
+    return features(shapes, _crs(document, request), as_columns([_attributes(item) for item in items]), request)
 
 
 def _attributes(feature: dict[str, Any]) -> dict[str, Any]:
@@ -65,12 +65,3 @@ def _crs(document: dict[str, Any], request: Request) -> str:
     except InputError as error:
         raise InputError(f"{request.path}: {error}") from error
     return str(name)
-
-
-def _relative(document: dict[str, Any], driver: str, request: Request) -> Features:
-    from hsikeras.io._labels._vector import read_layer
-
-    with tempfile.TemporaryDirectory(prefix="hsikeras-") as folder:
-        copy = Path(folder, "labels.json")
-        copy.write_text(json.dumps({name: document[name] for name in _RELATIVES[driver] if name in document}))
-        return read_layer(f"{driver}:{copy}", request)

@@ -61,7 +61,7 @@ def align(legend: Legend, known: Mapping[int, str], file: str) -> tuple[Legend, 
         if name.casefold() not in ids:
             log.warning(f"{name!r} in {file} is not a training class, so its pixels all count as errors.")
         moved[i] = ids.setdefault(name.casefold(), max([*known, *ids.values()]) + 1)
-    return _merged([legend], [moved]), moved
+    return merged([legend], [moved]), moved
 
 
 def conflict(legends: Sequence[Legend], files: Sequence[str]) -> str | None:
@@ -89,9 +89,9 @@ def join(legends: Sequence[Legend], files: Sequence[str]) -> tuple[Legend, list[
     if problem := conflict([legends[k] for k in fixed], [files[k] for k in fixed]):
         raise InputError(f"{problem} Renumber the classes to agree, or join them by name with --label-field.")
     moves = [{i: i for i in legend.names} for legend in legends]
-    given = _merged([legends[k] for k in fixed], [moves[k] for k in fixed])
+    given = merged([legends[k] for k in fixed], [moves[k] for k in fixed])
     if not given.names and not conflict(legends, files):
-        return _merged(legends, moves), moves
+        return merged(legends, moves), moves
     ids = {name.casefold(): i for i, name in named(given).items()}
     new = sorted({name.casefold() for legend in legends if legend.by_name for name in legend.names.values()} - set(ids))
     if new and (nameless := [str(i) for i, name in given.names.items() if not name]):
@@ -105,7 +105,7 @@ def join(legends: Sequence[Legend], files: Sequence[str]) -> tuple[Legend, list[
     for k, legend in enumerate(legends):
         if legend.by_name:
             moves[k] = {i: ids[name.casefold()] for i, name in legend.names.items()}
-    return _merged(legends, moves), moves
+    return merged(legends, moves), moves
 
 
 def _by_colour(legends: Sequence[Legend], files: Sequence[str]) -> Sequence[Legend]:
@@ -121,7 +121,7 @@ def _by_colour(legends: Sequence[Legend], files: Sequence[str]) -> Sequence[Lege
     return [Legend({i: color_name(c) for i, c in legend.colors.items()}, legend.colors, True) for legend in legends]
 
 
-def _merged(legends: Sequence[Legend], moves: Sequence[Renumbering]) -> Legend:
+def merged(legends: Sequence[Legend], moves: Sequence[Renumbering]) -> Legend:
     """Each class has the first name and the first colour that it is given."""
     names: dict[int, str] = {}
     colors: dict[int, Color] = {}

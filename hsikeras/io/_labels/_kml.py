@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -19,7 +20,9 @@ from hsikeras.io._labels._frames import DEGREES
 from hsikeras.io._labels._shapes import Shapes
 from hsikeras.io._xml import read_xml
 
-_UNNAMED = re.compile(r"|untitled \w+|.*\d\)?", re.IGNORECASE)
+_BARE_RINGS = ("LinearRing", ".//MultiGeometry/LinearRing")
+_NUMBERED = re.compile(r"|.*\d\)?")
+_UNTITLED = re.compile(r"untitled|s(in|em) título|sans titre|unbenannt|senza titolo|без названия|未命名|無題", re.I)
 
 
 def read(request: Request) -> Features:
@@ -35,13 +38,18 @@ def read(request: Request) -> Features:
     data = as_columns([_data(mark) for mark, _ in placemarks])
     own = {part: [clean(mark.findtext(part)) for mark, _ in placemarks] for part in ("name", "description")}
     own["folder"] = [folder for _, folder in placemarks]
-    # People name either each place or each folder after its class.
-    by_folder = len(set(own["folder"])) > 1 and all(map(_UNNAMED.fullmatch, own["name"]))
+    outlines = as_shapes(_shape(mark) for mark, _ in placemarks)
+    # In any language, Google Earth gives all the places of one geometry the same name, whatever their folder.
+    kinds = [(getattr(shape, "geom_type", ""), name) for shape, name in zip(outlines, own["name"], strict=True)]
+    spread = Counter(name for name, _ in set(zip(own["name"], own["folder"], strict=True)))
+    default = {name for _, name in kinds if spread[name] > 1} if len(set(kinds)) == len(dict(kinds)) else set()
+    own["name"] = ["" if name in default or _UNTITLED.search(name) else name for name in own["name"]]
+    by_folder = len(set(own["folder"])) > 1 and all(map(_NUMBERED.fullmatch, own["name"]))
     fallback = None if data else "folder" if by_folder else "name"
     if len(set(own["folder"])) == 1 and request.field is None and (data or any(own["name"])):
         del own["folder"]
     classes = classes_in(own | data, len(placemarks), request, fallback)
-    shapes = Shapes(as_shapes(_shape(mark) for mark, _ in placemarks), DEGREES, request)
+    shapes = Shapes(outlines, DEGREES, request)
     return Features(request, classes, shapes, shapes.usable, "placemarks")
 
 
@@ -62,6 +70,7 @@ def _shape(placemark: Element) -> Any:
     try:
         parts = [shapely.MultiPoint(_points(item)) for item in placemark.iter("Point")]
         parts += [line(_points(item)) for item in placemark.iter("LineString")]
+        parts += [polygon(_points(item)) for path in _BARE_RINGS for item in placemark.iterfind(path)]
         for item in placemark.iter("Polygon"):
             holes = [_points(ring) for ring in item.iterfind("innerBoundaryIs/LinearRing")]
             parts += [polygon(_points(ring), holes) for ring in item.iterfind("outerBoundaryIs")]

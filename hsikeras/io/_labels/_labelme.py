@@ -66,4 +66,4 @@ def _mask(encoded: str, left: float, top: float) -> tuple[np.ndarray, np.ndarray
 
     with Image.open(io.BytesIO(base64.b64decode(encoded)), formats=["PNG"]) as picture:
         rows, cols = np.nonzero(np.asarray(picture.convert("L")))
-    return rows + int(top), cols + int(left)
+    return rows + round(top), cols + round(left)

@@ -61,6 +61,11 @@ def unique_names(paths: Sequence[Path]) -> list[str]:
     return names
 
 
+def scene_key(name: str) -> str:
+    """What is left of a scene's name whether it is the file's or the Scene's, and after a spreadsheet has saved it."""
+    return name and (_safe(stem(name)).casefold().lstrip("0") or "0")
+
+
 def _safe(name: str) -> str:
     text = re.sub(r"[^\w.+-]+", "_", unicodedata.normalize("NFC", name))
     text = text.encode()[:200].decode(errors="ignore").strip(".-") or "scene"

@@ -16,8 +16,8 @@ from hsikeras.io._source import files_in
 
 _PICTURE = re.compile(r"\.(png|jpe?g)$", re.IGNORECASE)
 _SIDE_FILES = re.compile(
-    r"^[.~]|^(readme|licen[cs]e|thumbs\.db|desktop\.ini)|\.(aux|shp|tiff?|vat)\.(xml|dbf|cpg)$|"
-    r"\.(dbf|shx|prj|cpg|qpj|qix|sb[nx]|qml|qmd|ovr|msk|aux|rrd|sta|enp|clr|wld|[tpb][fgp]w|md|log|gpkg-\w+)$",
+    r"^(readme|licen[cs]e)|\.(aux|shp|tiff?|vat)\.(xml|dbf|cpg)$|"
+    r"\.(dbf|shx|prj|cpg|qpj|qix|sb[nx]|qml|qmd|ovr|msk|aux|rrd|sta|enp|clr|wld|[tpb][fgp]w|md|log|gfs|xsd|mid|map|id|gpkg-\w+)$",
     re.IGNORECASE,
 )
 
@@ -51,7 +51,7 @@ def _by_name(scenes: list[Path], folder: Path) -> tuple[list[Path], Sequence[Pat
     beside = {scene for scene in scenes if scene.parent.resolve() == home}
     plain = Partners([scene.name for scene in scenes if not is_marked(scene.name)])
     scenes = [s for s in scenes if not (s in beside and is_marked(s.name) and plain.of(s.name))]
-    files = _label_files(folder, [scene for scene in scenes if scene in beside])
+    files = label_files(folder, [scene for scene in scenes if scene in beside])
     names = [file.name for file in files]
     partners = Partners(names)
     chosen: dict[int, Path] = {}
@@ -80,7 +80,7 @@ def _by_name(scenes: list[Path], folder: Path) -> tuple[list[Path], Sequence[Pat
     return scenes, [paired.get(scene) for scene in scenes]
 
 
-def _label_files(folder: Path, scenes: list[Path]) -> list[Path]:
+def label_files(folder: Path, scenes: list[Path]) -> list[Path]:
     """One path for each label file: no headers or other side files, and none of the scenes."""
     files = {name: file for name, file in files_in(folder).items() if not _SIDE_FILES.search(name)}
     own = {scene.name.lower() for scene in scenes}

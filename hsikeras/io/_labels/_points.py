@@ -1,9 +1,10 @@
-"""Points in a table that may give several pairs of coordinates, not all of which need be what they seem."""
+"""Features whose attributes may also say where they lie: in which scene, and by further pairs of coordinates."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import NamedTuple, NoReturn
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import shapely
@@ -11,10 +12,58 @@ import shapely
 from hsikeras._utils._errors import InputError
 from hsikeras._utils._progress import log
 from hsikeras.io._labels._base import Request, StandIn
-from hsikeras.io._labels._features import Cover, as_shapes, reaches
+from hsikeras.io._labels._classes import clean, key
+from hsikeras.io._labels._features import Cover, Features, as_shapes, reaches
+from hsikeras.io._labels._fields import Columns, classes_in
 from hsikeras.io._labels._frames import DEGREES, is_placed, on_earth
+from hsikeras.io._labels._names import scene_key
 from hsikeras.io._labels._shapes import Shapes, on_image
 from hsikeras.scene import Scene
+
+
+def features(
+    shapes: np.ndarray, crs: str | None, columns: Columns, request: Request, fallback: str | None = None
+) -> Features:
+    """Geometries with their attributes. Points that were handed out to be labelled also state their pixels."""
+    classes, by_key = classes_in(columns, len(shapes), request, fallback), {key(k): v for k, v in columns.items()}
+    whole = Shapes(shapes, crs, request)
+
+    def on_map(scene: Scene) -> Iterable[Cover]:
+        if crs is None and is_placed(scene):
+            log.warning(f"{request.path.name} has no CRS, so it is taken to be in that of the cube.")
+        return whole(scene)
+
+    def handed_out(own: np.ndarray, request: Request, scene: Scene) -> Iterable[Cover]:
+        pixels = np.array([by_key["col"], by_key["row"]], float).T[own]
+        drawn = on_image(np.nan_to_num(shapely.bounds(shapes[own])[:, :2], nan=-1))
+        as_image = (np.floor(drawn) == pixels).all(axis=1).mean() >= 0.5  # some may have been moved or added
+        if is_placed(scene) and not as_image and whole.usable[own].any():
+            return Shapes(shapes[own], crs if on_earth(scene.crs) else None, request)(scene)
+        request.in_pixels(scene)
+        cols, rows = (drawn if as_image else pixels).T
+        return [(np.arange(len(own)), rows, cols)]
+
+    if {"point", "row", "col"} <= by_key.keys():
+        return Features(
+            request, classes, by_scene(by_key.get("scene", [""] * len(shapes)), request, handed_out), what="points"
+        )
+    return Features(request, classes, on_map, whole.usable)
+
+
+def by_scene(listed: Any, request: Request, locate: Callable[..., Iterable[Cover]]) -> Callable[[Scene], Any]:
+    """Call `locate(indices, request, scene)` for the rows whose `listed` scene is that one, or is empty."""
+    names = np.array([scene_key(clean(name)) for name in listed])
+
+    def covers(scene: Scene) -> Iterator[Cover]:
+        named = names == scene_key(scene.name)
+        if not (named.any() or request.shared) and len(other := set(names) - {""}) == 1:
+            log.warning(f"{request.path.name} was made for the scene {min(other)}, and is laid on {scene.name}.")
+            named = names != ""
+        for own, shared in ((np.flatnonzero(named), False), (np.flatnonzero(names == ""), request.shared)):
+            for index, rows, cols in locate(own, replace(request, shared=shared), scene) if own.size else ():
+                yield own[index], rows, cols
+
+    return covers
 
 
 class Pair(NamedTuple):
@@ -29,7 +78,6 @@ class Points:
 
     def __init__(self, pairs: dict[str, Pair], request: Request) -> None:
         self._request, self._name = request, request.path.name
-        self.usable = np.any([~np.isnan(pair.xy[:, 0]) for pair in pairs.values()], axis=0)
         self._from_zero = pairs.get("from 0")
         self._indices = [
             Pair(pairs[system].title, pairs[system].xy - first)
@@ -43,7 +91,7 @@ class Points:
             if system in pairs
         }
         self._plain = pairs.get("map")
-        if self._plain and any(_gap(self._plain, other).max(initial=0) <= 1 for other in self._indices):
+        if self._plain and any(_gap(Pair("", abs(self._plain.xy)), i).max(initial=0) <= 1 for i in self._indices):
             self._plain = None  # x and y only repeat the pixel
             del self._mapped["map"]
 

@@ -13,21 +13,25 @@ from rasterio.enums import ColorInterp, MaskFlags
 
 from hsikeras._utils._errors import InputError
 from hsikeras._utils._progress import log
+from hsikeras.io._cubes import Hints, read_cube
+from hsikeras.io._cubes._stacks import pages_of
+from hsikeras.io._cubes._tiff import array_in
 from hsikeras.io._gdal import grid_of, open_raster
 from hsikeras.io._labels._base import Legend, Request
 from hsikeras.io._labels._categories import Fill, categories
 from hsikeras.io._labels._colours import blurred, check_sharp, decode
 from hsikeras.io._labels._grid import Grid, in_memory
 from hsikeras.io._labels._resample import Reader
+from hsikeras.io._messages import fewer_messages
 from hsikeras.io._source import Source
-from hsikeras.scene import Window
+from hsikeras.scene import Scene, Window
 
 _PICTURES = ("PNG", "BMP", "GIF", "WEBP")
 
 
 def sizes(source: Source) -> list[tuple[int, ...]]:
     with open_raster(source) as dataset:
-        return [dataset.shape]
+        return [] if _is_stack(source, dataset) else [dataset.shape]
 
 
 def read(request: Request) -> Grid:
@@ -39,6 +43,8 @@ def read(request: Request) -> Grid:
         crs, geotransform = grid_of(source, dataset)
         grid = functools.partial(Grid, request, dataset.shape, crs=crs, geotransform=geotransform)
         legend, fill = categories(source, dataset)
+        if _is_stack(source, dataset):
+            return _Stack(request, (), in_memory(np.empty(0)), legend, fill, crs, geotransform)
         if (bands := dataset.count - _has_alpha(dataset)) == 1:
             if dataset.driver in _PICTURES and dataset.dtypes[0] == "uint8":
                 values, legend, fill = _picture(_read(dataset, None), legend, fill, request)
@@ -58,6 +64,24 @@ def read(request: Request) -> Grid:
         opacity[(picture == fill[0]).all(axis=-1)] = 0
     values, legend = decode(picture, opacity, request)
     return grid(in_memory(values), legend)
+
+
+def _is_stack(source: Source, dataset: Any) -> bool:
+    return dataset.driver == "GTiff" and dataset.count == 1 and bool(array_in(source) or pages_of(source, dataset))
+
+
+class _Stack(Grid):
+    """A map for each band, as napari saves labels that were painted while paging through a cube."""
+
+    def place(self, scene: Scene) -> tuple[np.ndarray, Legend]:
+        with fewer_messages(0):
+            cube = read_cube(self.request.source.path, Hints(grids=(scene.shape[:2],)), lazy=False).cube
+        pages = self._ids(cube[:].reshape(cube.shape[0], -1)).reshape(cube.shape)
+        values = pages.max(axis=2)
+        if (clash := ((pages > 0) & (pages != values[..., None])).any(axis=2)).any():
+            log.warning(f"Left out {clash.sum()} pixels on which the pages of {self.request.path.name} disagree.")
+        self.shape, self.opened = values.shape, in_memory(values * ~clash)
+        return super().place(scene)
 
 
 def _has_alpha(dataset: Any) -> bool:

@@ -58,8 +58,6 @@ class _Stream:
 
 def read(request: Request) -> Features:
     request.source.refuse_member()
-    if not request.source.head.startswith(b"JoeB"):
-        raise InputError(f"{request.path} is not one of ENVI's ROI files. If it is ImageJ's, save a mask as TIFF.")
     stream = _Stream(request)
     names, colors, regions = [], [], []
     for _ in range(stream.integers(1)[0]):

@@ -20,6 +20,7 @@ _MOST_SHIFT = 0.01  # pixels, anywhere in the map
 _RPC_FIELDS = (
     *(f"{axis}_{part}" for part in ("OFF", "SCALE") for axis in ("LINE", "SAMP", "LAT", "LONG", "HEIGHT")),
     *(f"{axis}_{part}_COEFF" for axis in ("LINE", "SAMP") for part in ("NUM", "DEN")),
+    *("TILE_ROW_OFFSET", "TILE_COL_OFFSET", "ENVI_RPC_EMULATION"),
 )
 
 
@@ -68,7 +69,7 @@ def _placement(grid: Grid) -> str:
             lon, lat = warp.transform(grid.crs, "EPSG:4326", x, y)
         lists["geo points"] = [", ".join(map(str, point)) for point in zip(cols + 1, rows + 1, lat, lon, strict=True)]
     if grid.rpcs:
-        lists["rpc info"] = [*(", ".join(re.findall(r"[-+.\d]\S*", grid.rpcs[key])) for key in _RPC_FIELDS), "0, 0, 0"]
+        lists["rpc info"] = [", ".join(re.findall(r"[-+.\d]\S*", grid.rpcs.get(key, "0"))) for key in _RPC_FIELDS]
     return "".join(f"{name} = {{" + ",\n ".join(items) + "}\n" for name, items in lists.items())
 
 

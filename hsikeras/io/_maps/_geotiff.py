@@ -28,8 +28,10 @@ def write(path: Path, scene: Scene, legend: Legend | None) -> Iterator[Append]:
         if grid.points is not None:
             points = [GroundControlPoint(*point) for point in grid.points.tolist()]
             dataset.gcps = points, CRS.from_wkt(grid.crs) if grid.crs else CRS()
-        if grid.rpcs:
-            dataset.update_tags(ns="RPC", **grid.rpcs)
+        if rpcs := dict(grid.rpcs or {}):
+            for origin, subset in (("LINE_OFF", "TILE_ROW_OFFSET"), ("SAMP_OFF", "TILE_COL_OFFSET")):  # ENVI's own
+                rpcs[origin] = str(float(rpcs[origin].split()[0]) - float(rpcs.pop(subset, 0)))
+            dataset.update_tags(ns="RPC", **rpcs)
         yield append
     if paletted:
         _add_category_names(path.with_name(f"{path.name}.aux.xml"), paletted.names)

@@ -46,7 +46,7 @@ def create(path: Path, driver: str, grid: Grid, legend: Legend | None, **options
 
     (rows, cols), dtype, written = grid.size, legend.dtype if legend else np.dtype(np.float32), 0
     transform = rasterio.Affine(*grid.geotransform) if grid.geotransform else None
-    crs = grid.crs if grid.points is None else None
+    crs = grid.crs if transform else None
 
     def append(strip: np.ndarray) -> None:
         nonlocal written

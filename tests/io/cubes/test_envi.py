@@ -2,10 +2,12 @@ import gzip
 
 import numpy as np
 import pytest
+import rasterio
 from cube_files import BANDS, COLS, CUBE, GRID, MAP_INFO, ROWS, UTM, WL, check, epsg, filled, listed, read
 from support import write_envi, write_tiff
 
 import hsikeras as hk
+from hsikeras.scene import has_data
 
 
 def without(path, field):
@@ -190,3 +192,50 @@ def test_esri_bil(tmp_path, encoding):
     (tmp_path / "c.bil").write_bytes(data[:-2])
     with pytest.raises(hk.InputError, match="1,920 bytes"):
         hk.read_scene(tmp_path / "c.hdr")
+
+
+@pytest.mark.parametrize(("units", "factor"), [("Seconds", 3600), ("minutes", 60), ("Radians", np.pi / 180)])
+def test_angles_in_other_units_than_degrees(tmp_path, units, factor):
+    numbers = ", ".join(str(value * factor) for value in (7, 47, 0.5, 0.25))
+    extra = f"map info = {{Geographic Lat/Lon, 1, 1, {numbers}, WGS-84, units={units}}}"
+    scene = hk.read_scene(write_envi(tmp_path / "c.img", CUBE, extra=extra))
+    assert (epsg(scene.crs), scene.geotransform) == (4326, pytest.approx((0.5, 0, 7, 0, -0.25, 47)))
+
+
+@pytest.mark.parametrize(
+    ("zone", "northing", "code"), [("15, S", 4103273, 32615), ("15, South", 4103273, 32715), ("33, S", 7200000, 32733)]
+)
+def test_an_s_is_the_latitude_band_if_the_northing_lies_in_it(tmp_path, caplog, zone, northing, code):
+    extra = f"map info = {{UTM, 1, 1, 441000, {northing}, 1, 1, {zone}, WGS-84}}"
+    assert epsg(hk.read_scene(write_envi(tmp_path / "c.img", CUBE, extra=extra)).crs) == code
+    assert ("latitude band S" in caplog.text) == (code == 32615)
+
+
+def test_maps_keep_the_offsets_of_a_subset_with_rpcs(tmp_path):
+    numbers = [500, 400, 46, 14, 0, 500, 500, 0.1, 0.1, 100, *np.eye(20)[[2, 0, 1, 0]].ravel(), 191, 197, 0]
+    scene = hk.read_scene(write_envi(tmp_path / "c.img", CUBE, extra=f"rpc info = {listed(numbers)}"))
+    for name in ("map.hdr", "map.tif"):
+        hk.io.write_map(tmp_path / name, np.ones((ROWS, COLS)), scene)
+    assert hk.read_scene(tmp_path / "map.hdr").placement.rpcs == scene.placement.rpcs
+    folded = hk.read_scene(tmp_path / "map.tif").placement.rpcs
+    assert (float(folded["LINE_OFF"]), float(folded["SAMP_OFF"])) == (500 - 191, 400 - 197)
+
+
+@pytest.mark.parametrize("dtype", ["u2", "i2", "f4"])
+@pytest.mark.parametrize(("start", "lines"), [(7, 7), (0, ROWS), (ROWS + 5, ROWS)])
+def test_the_dark_frames_that_end_a_scan_have_no_data(tmp_path, dtype, start, lines):
+    scene = read(write_envi(tmp_path / "c.raw", CUBE.astype(dtype), extra=f"autodarkstartline = {start}"))
+    assert has_data(scene.cube[:], scene.nodata).sum(axis=1).tolist() == [COLS] * lines + [0] * (ROWS - lines)
+
+
+def test_a_specim_iq_cube_warns_of_its_turned_previews(tmp_path, caplog):
+    hk.read_scene(write_envi(tmp_path / "c.raw", CUBE, extra="sensor type = SPECIM IQ"))
+    assert "turned by 90 degrees" in caplog.text
+
+
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+def test_a_path_that_needs_escaping_and_a_mask_beside_it(tmp_path):
+    (folder := tmp_path / "R&D é's").mkdir()
+    with rasterio.open(write_envi(folder / "c.img", CUBE), "r+") as file:
+        file.write_mask(filled(0)[..., 0] != 0)
+    check(read(folder / "c.img"), filled(-32768), wavelengths=None, grid=None, nodata=-32768)

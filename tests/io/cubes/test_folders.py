@@ -65,7 +65,7 @@ def test_dead_detector_elements(tmp_path, caplog):
     [
         ({"white": DARK, "dark": WHITE}, "swapped"),
         ({"dark": DARK}, "--white too"),
-        ({"white": WHITE[:, :5]}, "5 columns"),
+        ({"white": WHITE[:, :5]}, "5 columns.*cropped"),
         ({"white": WHITE[..., :5]}, "5 bands"),
     ],
 )
@@ -104,3 +104,85 @@ def test_each_scene_of_a_folder_is_listed_once(tmp_path):
         hk.read_scene(tmp_path)
     with pytest.raises(hk.InputError, match="no cube"):
         hk.read_scene(tmp_path / "empty")
+
+
+def exposed(folder, fields, gain, white_dark=True):
+    """The white reference has `gain` times the scene's exposure, and a dark level of its own."""
+    folder.mkdir()
+    level = DARK - 30 * white_dark
+    frames = {"7": DARK + REFLECTANCE * (WHITE - DARK), "DARKREF_7": DARK, "WHITEREF_7": level + gain * (WHITE - DARK)}
+    for name, values in (frames | ({"WHITEDARKREF_7": level} if white_dark else {})).items():
+        write_envi(folder / f"{name}.raw", values.astype(np.float32), extra=fields["WHITE" in name])
+    return folder
+
+
+TWO_DETECTORS = "vimg1 = {{1, 3}}\nvimg2 = {{4, 8}}\ntint1 = {}\ntint2 = {}"
+
+
+@pytest.mark.parametrize(
+    ("fields", "gain"),
+    [
+        (("tint = 25", "tint = 10.000"), 0.4),
+        (("shutter = 0.5", "shutter = 1.25"), 2.5),
+        (("tint = 25", ""), 1),
+        ((TWO_DETECTORS.format(20, 8), TWO_DETECTORS.format(10, 2)), np.repeat([0.5, 0.25], [3, 5])),
+    ],
+)
+def test_a_white_reference_of_another_exposure(tmp_path, caplog, fields, gain):
+    folder = exposed(tmp_path / "leaf", fields, gain)
+    np.testing.assert_allclose(read(folder).cube, REFLECTANCE, rtol=1e-5)
+    flags = {"white": folder / "WHITEREF_7.hdr", "dark": folder / "DARKREF_7.hdr"}
+    np.testing.assert_allclose(hk.read_scene(folder / "7.raw", **flags).cube, REFLECTANCE, rtol=1e-5)
+    assert not caplog.text
+
+
+def test_another_exposure_without_its_dark_frame_is_pointed_out(tmp_path, caplog):
+    folder = exposed(tmp_path / "leaf", ("tint = 25", "tint = 10"), 0.4, white_dark=False)
+    np.testing.assert_allclose(hk.read_scene(folder).cube, REFLECTANCE, rtol=1e-5)
+    assert "0.4 times the exposure" in caplog.text
+
+
+def test_what_macos_and_windows_leave_in_folders_is_skipped(tmp_path, caplog):
+    capture(tmp_path / "leaf/capture")
+    capture(tmp_path / "__MACOSX")
+    for file in [*(tmp_path / "leaf/capture").iterdir()]:
+        file.with_name(f"._{file.name}").write_bytes(b"\0\5\x16\7" + bytes(99))
+    np.testing.assert_allclose(hk.read_scene(tmp_path / "leaf").cube, REFLECTANCE, rtol=1e-5)
+    assert (scenes_in(tmp_path), caplog.text) == ([tmp_path / "leaf"], "")
+
+
+def bands(folder, names):
+    for band, name in enumerate(names):
+        write_tiff(folder / name, CUBE[..., band % BANDS])
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("names", "others"),
+    [
+        ([f"s_B{n}.tif" for n in ("02", "03", "04", "05", "06", "08", "8A", "09")], ["._s_B02.tif", "s_SCL.tif"]),
+        ([f"L_SR_B{n}.TIF" for n in range(1, 9)], ["L_ST_B10.TIF", "L_QA_PIXEL.TIF"]),
+        ([f"Band {n}.geotiff" for n in range(5, 13)], []),
+    ],
+)
+def test_files_of_one_band_each_are_stacked_in_order(tmp_path, names, others):
+    scene = read(bands(tmp_path, names + others))
+    np.testing.assert_array_equal(scene.cube, CUBE)
+    assert scene.wavelengths is None
+
+
+def test_band_files_named_after_their_wavelengths(tmp_path):
+    assert read(bands(tmp_path, [f"b{n}_{w:g}nm.tif" for n, w in enumerate(WL)])).wavelengths.tolist() == WL.tolist()
+
+
+@pytest.mark.parametrize(
+    ("names", "message"),
+    [
+        (["red.tif", "green.tif"], "It holds green.tif, red.tif"),
+        (["a_B1.tif", "a_B2.tif", "a_B3.tif", "b_B1.tif", "b_B2.tif"], "It holds a_B1.tif.*one set"),
+        (["B1_2020.tif", "B2_2020.tif", "B1_2021.tif", "B2_2021.tif"], "are the same band"),
+    ],
+)
+def test_band_files_that_are_not_one_set(tmp_path, names, message):
+    with pytest.raises(hk.InputError, match=message):
+        hk.read_scene(bands(tmp_path, names))

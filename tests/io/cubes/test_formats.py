@@ -128,3 +128,16 @@ def test_nothing_is_unpickled(tmp_path, name):
     with pytest.raises(hk.InputError):
         hk.read_scene(tmp_path / name)
     assert not (tmp_path / "sprung").exists()
+
+
+@pytest.mark.parametrize("version", [5, 7.3])
+def test_the_fields_of_a_matlab_struct(tmp_path, version):
+    path, labels, centres = tmp_path / "c.mat", CUBE[..., 0] % 3, np.arange(7.0)[None] * 9 + 400
+    if version == 5:
+        savemat(path, {"hsi": {"Data": CUBE, "info": {"wavelength": centres, "by": "me"}, "truth": {"ids": labels}}})
+    else:
+        write_mat73(path, **{"hsi/Data": CUBE, "hsi/info/wavelength": centres, "hsi/truth/ids": labels})
+    for scene in (hk.read_scene(path, path), hk.read_scene(f"{path}:hsi.Data", f"{path}:hsi.truth.ids")):
+        np.testing.assert_array_equal(scene.cube, CUBE)
+        np.testing.assert_array_equal(scene.labels, labels)
+        np.testing.assert_array_equal(scene.wavelengths, centres[0])

@@ -28,6 +28,7 @@ from cube_files import (
 from support import write_tiff
 
 import hsikeras as hk
+from hsikeras.scene import has_data
 
 FLOATS = CUBE.astype(np.float32)
 GOOD = np.array([1, 1, 0, 0, 1, 1, 1, 1], np.uint8)
@@ -253,3 +254,64 @@ def test_data_arrays_and_the_files_that_they_write(tmp_path):
     own = hk.Scene(array[:, ::-1], np.ones((10, 12)), nodata=5, name="mine")
     check(own, CUBE[::-1], grid=(30, 0, 500000, 0, 30, 5199700), nodata=5)
     assert (own.name, own.class_ids) == ("mine", (1,))
+
+
+@pytest.mark.parametrize("ending", ["GEOTIFF", "gtiff", "TIFF"])
+def test_enmap_with_any_ending_of_a_tiff(tmp_path, ending):
+    band = "<bandID><wavelengthCenterOfBand>{}</wavelengthCenterOfBand><GainOfBand>0.0001</GainOfBand></bandID>"
+    listed = "".join(map(band.format, WL))
+    (tmp_path / "E-METADATA.XML").write_text(f"<a><bandCharacterisation>{listed}</bandCharacterisation></a>")
+    for path in (write_tiff(tmp_path / f"E-SPECTRAL_IMAGE.{ending}", CUBE), tmp_path):
+        check(scene := read(path), grid=None)
+        assert scene.scale.tolist() == [1e-4] * len(WL)
+
+
+@pytest.mark.parametrize(
+    ("lon", "lat", "units"), [("navigation/longitudes", "navigation/latitudes", ""), ("a", "b", "degrees_")]
+)
+def test_a_swath_by_the_names_or_the_units_of_its_coordinates(tmp_path, lon, lat, units):
+    variables = {lon: (LON, "", {"units": f"{units}east"}), lat: (LAT, "", {"units": f"{units}north"})}
+    check_swath(read(hdf5(tmp_path / "h.nc", {"products/Lt": (CUBE, "scan_lines samples bands", {}), **variables})))
+
+
+def test_the_lookup_table_of_aviris_3(tmp_path):
+    """It transposes the swath. Its first row lies outside, and its second repeats pixels with a minus sign."""
+    down, across = (np.vstack([0 * i.T[:1], -1 - i.T[:1], i.T + 1]) for i in np.indices(CUBE.shape[:2], np.int32))
+    mapping = {"GeoTransform": "500000 30 0 5200000 0 -30", "spatial_ref": UTM}
+    variables = {
+        "radiance/radiance": (CUBE.transpose(2, 0, 1), "wavelength lines samples", {"grid_mapping": "tm"}),
+        "geolocation_lookup_table/line": down,
+        "geolocation_lookup_table/sample": across,
+        "tm": (0, "", mapping),
+    }
+    (tmp_path / "p.csv").write_text("x,y,class\n500075,5199835,1\n500015,5199955,2\n")
+    scene = read(hdf5(tmp_path / "a.nc", variables), labels=tmp_path / "p.csv")
+    assert (scene.geotransform, epsg(scene.placement.crs), scene.placement.geotransform) == (None, 32633, GRID)
+    assert np.argwhere(scene.labels).tolist() == [[0, 0], [2, 3]]
+
+
+@pytest.mark.parametrize(
+    ("dtype", "attrs"),
+    [
+        ("i2", {"valid_min": np.int16(900), "valid_max": np.int16(1900), "_FillValue": np.int16(-1)}),
+        ("u2", {"valid_range": np.array([900, 1900], "u2"), "scale_factor": 1e-4}),
+        ("u2", {"valid_range": np.array([900, 1900], "u2"), "_FillValue": np.uint16(0)}),
+        ("i2", {"valid_min": 1.09, "valid_max": 1.19, "scale_factor": 1e-4, "add_offset": 1.0}),
+        ("f4", {"valid_range": np.array([900.0, 1900.0])}),
+    ],
+)
+def test_values_outside_the_valid_range_have_no_data(tmp_path, dtype, attrs):
+    cube = CUBE.astype(dtype)
+    cube[1, 5, 2], cube[3, 4, 0], cube[0, 0, :2] = 1901, 899, (900, 1900)
+    scene = read(hdf5(tmp_path / "c.nc", {"reflectance": (cube, "y x band", attrs)}))
+    assert np.argwhere(~has_data(scene.cube[:], scene.nodata)).tolist() == [[1, 5], [3, 4]]
+
+
+def test_a_valid_range_after_xarray_has_unpacked_the_values():
+    import xarray as xr
+
+    array = xr.DataArray(CUBE * 1e-4, dims=("y", "x", "band"), attrs={"valid_range": np.array([1001, 2000], "i2")})
+    array.encoding["scale_factor"] = 1e-4
+    np.testing.assert_array_equal(np.isnan(hk.Scene(array).cube[:]), CUBE < 1001)
+    named = array.assign_coords(band=[f"R{centre:g}" for centre in WL])
+    np.testing.assert_array_equal(hk.Scene(named).wavelengths, WL)

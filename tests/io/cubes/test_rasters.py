@@ -211,3 +211,73 @@ def test_xml_with_entities_is_refused(tmp_path, name):
     (tmp_path / name).write_text("<!DOCTYPE a [<!ENTITY e 'text'>]><VRTDataset>&e;</VRTDataset>")
     with pytest.raises(hk.InputError, match="entities"):
         hk.read_scene(tmp_path / name.removesuffix(".aux.xml"))
+
+
+def described(path, names):
+    with rasterio.open(write_tiff(path, CUBE, UTM, GRID), "r+") as file:
+        file.descriptions = names
+    return hk.read_scene(path).wavelengths
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "{w}",
+        "X{w}",
+        "wl_{w}",
+        "Band {k} ({w})",
+        "B{k:03}_{w}",
+        "2021_rrs_{w}",
+        "{um}",
+        "Resize (Band {k}:f12.dat) ({um})",
+        "{comma} nm",
+        "{whole}p25nm_refl",
+        "b{k}_{whole}_25nm",
+        "{w} [nm]",
+    ],
+)
+def test_wavelengths_in_band_names(tmp_path, name):
+    spelt = [{"w": w, "um": w / 1e3, "whole": int(w), "comma": str(w).replace(".", ",")} for w in WL + 0.25]
+    found = described(tmp_path / "c.tif", [name.format(k=k, **parts) for k, parts in enumerate(spelt, 1)])
+    np.testing.assert_allclose(found, WL + 0.25)
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "step"),
+    [("{}", 1, 1), ("B{}", 401, 1), ("Band {}", 310, 10), ("b{}", 10, 20), ("ndvi_{}", 2001, 2), ("{}", 20200101, 7)],
+)
+def test_band_numbers_and_dates_in_names_are_not_wavelengths(tmp_path, caplog, name, first, step):
+    assert described(tmp_path / "c.tif", [name.format(first + step * k) for k in range(BANDS)]) is None
+    assert not caplog.text
+
+
+def pds(folder, kind="PC_REAL", dtype="<f4", storage="LINE_INTERLEAVED"):
+    CUBE.transpose(0, 2, 1).astype(dtype).tofile(folder / "c.img")
+    (folder / "c.lbl").write_text(
+        f'PDS_VERSION_ID = PDS3\n^IMAGE = "C.IMG"\nRECORD_TYPE = FIXED_LENGTH\nRECORD_BYTES = 48\nOBJECT = IMAGE\n'
+        f"LINES = {ROWS}\nLINE_SAMPLES = {COLS}\nBANDS = {BANDS}\nSAMPLE_BITS = {8 * int(dtype[2])}\n"
+        f"SAMPLE_TYPE = {kind}\nBAND_STORAGE_TYPE = {storage}\nEND_OBJECT = IMAGE\nEND\n"
+    )
+    return folder / "c.lbl"
+
+
+@pytest.mark.parametrize(("kind", "dtype"), [("PC_REAL", "<f4"), ("MSB_UNSIGNED_INTEGER", ">u2")])
+def test_pds_is_left_to_gdal_and_checked(tmp_path, kind, dtype):
+    np.testing.assert_array_equal(read(pds(tmp_path, kind, dtype)).cube, CUBE)
+    (tmp_path / "c.img").write_bytes((tmp_path / "c.img").read_bytes()[:-100])
+    with pytest.raises(hk.InputError, match="truncated"):
+        hk.read_scene(tmp_path / "c.lbl", lazy=True)
+
+
+@pytest.mark.parametrize(
+    "layout", [("LSB_INTEGER", "<i4"), ("UNSIGNED_INTEGER", ">u2"), ("PC_REAL", "<f4", "SAMPLE_INTERLEAVED")]
+)
+def test_pds_layouts_that_gdal_misreads_are_refused(tmp_path, layout):
+    with pytest.raises(hk.InputError, match="PDS label"):
+        hk.read_scene(pds(tmp_path, *layout))
+
+
+@pytest.mark.parametrize(("name", "driver"), [("c.xml", "PDS4"), ("c.rsw", "RMF"), ("c.kro", "KRO")])
+def test_other_formats_that_gdal_knows(tmp_path, name, driver):
+    cube = (CUBE[..., :3] % 250 + 1).astype(np.uint8)
+    np.testing.assert_array_equal(read(write_tiff(tmp_path / name, cube, UTM, GRID, driver=driver)).cube, cube)

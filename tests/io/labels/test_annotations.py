@@ -91,3 +91,32 @@ def test_coco_boxes_alone_are_pointed_out(tmp_path, caplog):
     document["annotations"][0]["bbox"] = [4, 2, 6, 4]
     assert_fields(read(tmp_path / "a.json", document))
     assert "whole boxes" in caplog.text
+
+
+def test_a_dragged_labelme_mask_is_rounded(tmp_path):
+    document, picture = labelme(("leaf", "mask", [[9.92, 8.4], [10.92, 8.4]])), io.BytesIO()
+    Image.fromarray(np.ones((1, 2), np.uint8)).save(picture, "PNG")
+    document["shapes"][0]["mask"] = base64.b64encode(picture.getvalue()).decode()
+    assert named(read(tmp_path / "a.json", document)) == {(8, 10): "leaf", (8, 11): "leaf"}
+
+
+@pytest.mark.parametrize(("angle", "pixels"), [(90, [(7, 12), (12, 12)]), (45, [(8, 10), (11, 14)])])
+def test_a_box_that_cvat_turned(tmp_path, angle, pixels):
+    document = coco([[]])
+    document["annotations"][0] |= {"bbox": [9.5, 9.4, 6, 1.2], "attributes": {"rotation": angle}}
+    found = sorted(named(read(tmp_path / "a.json", document)))
+    assert [found[0], found[-1]] == pixels
+
+
+def test_coco_ids_follow_the_listed_categories(tmp_path):
+    document = coco(POLYGONS, first=0)
+    del document["annotations"][0]
+    assert read(tmp_path / "a.json", document).class_names == {2: "meadow", 3: "water"}
+
+
+def test_the_other_images_of_a_coco_file_do_not_matter(tmp_path, caplog):
+    document = coco([POLYGONS[0], [], POLYGONS[2]], ["lab.png", "other.png"])
+    document["images"][1] |= {"height": None, "width": None}
+    document["annotations"][1]["bbox"] = [1, 1, 2, 2]
+    np.testing.assert_array_equal(read(tmp_path / "a.json", document, UNPLACED).labels, LABELS * (LABELS != 2))
+    assert not caplog.text

@@ -138,3 +138,14 @@ def test_binary_regions_hold_the_centres_on_their_edges(tmp_path):
 def test_bad_binary_regions(tmp_path, data, message):
     with pytest.raises(hk.InputError, match=message):
         read(tmp_path / "r.roi", data)
+
+
+@pytest.mark.parametrize(("origin", "values"), [(0, True), (1, True), (0, False)])
+def test_the_csv_of_envi_5_is_placed_by_its_values_or_with_a_warning(tmp_path, caplog, origin, values):
+    scene = hk.Scene(np.arange(24 * 30 * 2.0).reshape(24, 30, 2))
+    text = "; File Dimension: 30 x 24\n; ROI name: crop\n; ROI npts: 2\n;\n; ROI name: water\n; ROI npts: 1\n"
+    text += "File X, File Y, Map X, Map Y" + ", B1" * values
+    for row, col in ((16, 18), (23, 29), (5, 2)):
+        text += f"\n{col + origin}, {row + origin}, 1.5, 2.5" + f", {scene.cube[row, col, 0]}" * values
+    assert named(read(tmp_path / "r.csv", text, scene)) == {(16, 18): "crop", (23, 29): "crop", (5, 2): "water"}
+    assert ("taken to count from 0" in caplog.text) != values

@@ -201,3 +201,45 @@ def test_workbooks(tmp_path, suffix):
 def test_files_that_are_not_read_get_a_remedy(tmp_path, name, message):
     with pytest.raises(hk.InputError, match=message):
         read(tmp_path / name, b"\xd0\xcf\x11\xe0 something")
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Plots_UTMx,Plots_UTMy,Plots_Lat,Plots_Lon,Plots_Type", "{e},{n},{y},{x},{name}"),
+        ("field.2021.x,field.2021.y,class", "{e},{n},{name}"),
+        ("line,sample,Trees Latitude,Trees Longitude,class", "1,{k},{y},{x},{name}"),
+    ],
+)
+def test_columns_with_a_layers_name_in_front(tmp_path, header, row):
+    assert named(read(tmp_path / "p.csv", table(header, row))) == POINTS
+
+
+@pytest.mark.parametrize("header", ["start_lat,start_lon,end_lat,end_lon,class", "plot_row,plot_col,a,b,class"])
+def test_prefixed_columns_that_may_be_something_else(tmp_path, header):
+    with pytest.raises(hk.InputError, match="names coordinate columns"):
+        read(tmp_path / "p.csv", table(header, "{y},{x},{y},{x},{name}"))
+
+
+SOUTH_WEST = hk.Scene(PLACED.cube, crs="EPSG:4326", geotransform=(1 / 3600, 0, -0.51, 0, -1 / 3600, -33.25))
+
+
+@pytest.mark.parametrize(
+    ("lat", "lon"),
+    [
+        ("33°15'07.5\"S", "0°30'25.5\"W"),
+        ("S 33° 15\u2032 7,5\u2033", "W 0° 30\u2032 25,5\u2033"),
+        ("-33 15 7.5", "-0 30 25.5"),
+        ("-33:15:07.5", "-00:30:25.5"),
+        ("s33 15.125", "w0 30.425"),
+        ("33.25208° S", "0.50708 W"),
+    ],
+)
+def test_degrees_minutes_and_seconds(tmp_path, lat, lon):
+    assert named(read(tmp_path / "p.csv", f"lat;lon;class\n{lat};{lon};ash", SOUTH_WEST)) == {(7, 10): "ash"}
+
+
+@pytest.mark.parametrize("lat", ["33°15'07\"W", "33 75 00 S", "-33 15 S", "3 3 1 5"])
+def test_angles_that_make_no_sense(tmp_path, lat):
+    with pytest.raises(hk.InputError, match=r"line 2.*not a number"):
+        read(tmp_path / "p.csv", f"lat;lon;class\n{lat};-0.507;ash", SOUTH_WEST)

@@ -10,6 +10,7 @@ from label_files import (
     COLORS,
     LABELS,
     NAMES,
+    POINTS,
     UNPLACED,
     UTM,
     assert_fields,
@@ -221,3 +222,80 @@ def test_class_names_stay_one_line_of_text(tmp_path):
     names = ["\x1b[31m=1+1\n", "<b>b</b>\x9b", "c\ud800"]
     scene = read(tmp_path / "v.geojson", geojson(DEGREES, [{"class": name} for name in names]))
     assert scene.class_names == {1: "<b>b</b>", 2: "=1+1", 3: "c"}
+
+
+@pytest.mark.parametrize("name", ["Polígono sin título", "Névtelen sokszög", "Unbenanntes Polygon"])
+def test_the_default_names_of_google_earth_in_any_language(tmp_path, name):
+    text = kml(lambda shape, own: f"<Folder><name>{own}</name>{placemark(shape, name)}</Folder>")
+    assert_fields(read(tmp_path / "v.kml", text))
+
+
+@pytest.mark.parametrize("wrap", ["{}", "<MultiGeometry>{}</MultiGeometry>"])
+def test_kml_rings_outside_a_polygon(tmp_path, wrap):
+    def ring(shape, name):
+        corners = " ".join(f"{x},{y}" for x, y in shape.exterior.coords)
+        geometry = wrap.format(f"<LinearRing><coordinates>{corners}</coordinates></LinearRing>")
+        return f"<Placemark><name>{name}</name>{geometry}</Placemark>"
+
+    assert_fields(read(tmp_path / "v.kml", kml(ring)))
+
+
+@pytest.mark.parametrize("name", ["v.kmz", "v.zip", "v.kml"])
+def test_a_zip_that_is_not_compressed_is_still_a_zip(tmp_path, name):
+    with zipfile.ZipFile(tmp_path / name, "w", zipfile.ZIP_STORED) as archive:
+        archive.writestr("doc.kml", kml(placemark))
+        archive.writestr("__MACOSX/._doc.kml", "x")
+    assert_fields(read(tmp_path / name))
+
+
+@pytest.mark.parametrize("fields", ["<name>{name}</name>", "<ele>9</ele><name>00{k}</name><type>{name}</type>"])
+def test_gpx_waypoints(tmp_path, fields):
+    places = on_map([(c + 0.5, r + 0.5) for r, c in POINTS], "EPSG:4326")
+    body = "".join(
+        f'<wpt lat="{lat}" lon="{lon}">{fields.format(k=k, name=name)}</wpt>'
+        for k, ((lon, lat), name) in enumerate(zip(places, POINTS.values(), strict=True))
+    )
+    text = f'<?xml version="1.0"?>\n<gpx version="1.1" creator="a">{body}<trk><trkseg/></trk></gpx>'
+    assert named(read(tmp_path / "p.gpx", text)) == POINTS
+    with pytest.raises(hk.InputError, match="well-formed"):
+        read(tmp_path / "p.gpx", text[:-60])
+
+
+@pytest.mark.parametrize("name", ["v.gml", "v.tab", "v.mif", "v.sqlite"])
+def test_other_vector_formats_that_gdal_knows(tmp_path, name):
+    write_vector(tmp_path / name, outlines(UTM), crop=list(BOXES))
+    (tmp_path / "v.xsd").unlink(missing_ok=True)
+    before = sorted(tmp_path.iterdir())
+    assert_fields(read(tmp_path / name))
+    assert sorted(tmp_path.iterdir()) == before
+
+
+@pytest.mark.parametrize("name", ["v.gpx", "v.gml", "v.tab"])
+def test_a_file_that_points_to_another_dataset_is_not_opened(tmp_path, name):
+    other = write_vector(tmp_path / "other.gpkg", outlines(UTM), crop=list(BOXES))
+    layer = f"<OGRVRTLayer name='other'><SrcDataSource>{other}</SrcDataSource></OGRVRTLayer>"
+    with pytest.raises(hk.InputError, match="not what its ending"):
+        read(tmp_path / name, f"<OGRVRTDataSource><gpx /><FeatureCollection />{layer}</OGRVRTDataSource>")
+
+
+@pytest.mark.parametrize("fields", [{"id": [1, 2, 3]}, {"plot": ["p1", "p2", "p3"]}])
+def test_serial_numbers_as_classes_are_pointed_out(tmp_path, caplog, fields):
+    assert read(write_vector(tmp_path / "v.shp", outlines(UTM), **fields)).class_ids == (1, 2, 3)
+    assert "numbers the features, so each is a class" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("fields", "names"),
+    [
+        ({"date": ["1 May", "2 May", "3 May"], "Type": list(BOXES)}, NAMES),
+        ({"Type": ["wet", "wet", "dry"], "notes": ["a", "b", "c"]}, {}),
+    ],
+)
+def test_names_from_any_field_with_one_word_for_each_id(tmp_path, fields, names):
+    assert_fields(read(write_vector(tmp_path / "v.gpkg", outlines(UTM), Class=[1, 2, 3], **fields)), names)
+
+
+def test_the_colours_of_a_shapefile_from_envi(tmp_path):
+    colors = [",".join(map(str, color)) for color in COLORS.values()]
+    path = write_vector(tmp_path / "v.shp", outlines(UTM), CLASS_NAME=[*BOXES], CLASS_ID=[*"123"], CLASS_CLRS=colors)
+    assert read(path).class_colors == COLORS

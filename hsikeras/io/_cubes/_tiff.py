@@ -1,0 +1,59 @@
+"""TIFFs that hold an array, as tifffile, ImageJ and OME write them. GDAL sees only their pages."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hsikeras._utils._errors import InputError
+from hsikeras.io._arrays import shape_text
+from hsikeras.io._source import Source
+from hsikeras.io._xml import parse_xml
+
+logging.getLogger("tifffile").addHandler(logging.NullHandler())  # what matters of its remarks is checked here
+
+
+@dataclass(frozen=True)
+class Array:
+    """The three axes that a TIFF's description declares.
+
+    Attributes:
+        axes: tifffile's letters: Y and X for those of a page, and Q for one that has no name.
+        names: Of the bands, if it gives any.
+        frames: If the values lie uncompressed in one block, the arguments of the `np.ndarray` that shows them.
+    """
+
+    shape: tuple[int, ...]
+    axes: str
+    names: list[str]
+    frames: dict[str, Any] | None
+
+
+def array_in(source: Source) -> Array | None:
+    """None if the file describes no array. One that is cut short is refused: GDAL would read the pages before it."""
+    import tifffile
+
+    with tifffile.TiffFile(source.path) as file:
+        file.filehandle.seek(file.pages.next_page_offset or 0)
+        ended = file.filehandle.read(file.tiff.offsetsize) == bytes(file.tiff.offsetsize)
+        series, imagej = file.series[0], file.imagej_metadata or {}
+        if not ended or (series.ndim == 2 and imagej.get("images", 1) > 1 and not file.pages.first.is_geotiff):
+            raise InputError(f"{source.path} is truncated: some of its pages are missing. Copy it again.")
+        long = [(size, axis) for size, axis in zip(series.shape, series.axes, strict=True) if size > 1]
+        if series.kind not in ("shaped", "imagej", "ome") or len(long) < 3:
+            return None
+        if len(long) > 3 or series.is_multifile:
+            raise InputError(
+                f"{source.path} describes {shape_text(series.shape)} values ({series.axes}), but a cube is three axes "
+                "in one file. Save one time or depth of it as a file of its own."
+            )
+        shape, axes = zip(*long, strict=True)
+        names = list(imagej.get("Labels", ()))
+        for channel in parse_xml((file.ome_metadata or "<a/>").encode(), source.path).iterfind("Image[1]//Channel"):
+            centre, unit = channel.get("EmissionWavelength"), channel.get("EmissionWavelengthUnit", "nm")
+            names.append(f"{centre} {unit}" if centre else channel.get("Name", ""))
+        dtype, offset = np.dtype(series.dtype).newbyteorder(file.byteorder), series.dataoffset
+    return Array(shape, "".join(axes), names, {"shape": shape, "dtype": dtype, "offset": offset} if offset else None)
