@@ -85,7 +85,7 @@ def _kind(operation: Any) -> str:
 
 def blocks_of(model: Any, detail: int) -> list[Block]:
     """Each block follows those that feed it. Layers that share `detail` leading words of their names share a block."""
-    if not getattr(model, "inputs", None):
+    if not (getattr(model, "built", False) and getattr(model, "inputs", None)):
         raise InputError(
             "A diagram needs a Functional model, or a Sequential one that starts with keras.Input. "
             "For a Classifier, give its .model."
