@@ -49,7 +49,7 @@ class SceneArguments:
         )
 
     def open_all(self, *, lazy: bool | None = None) -> Sequence[Scene]:
-        grids = label_grids(self.labels[0]) if self.labels and self._one_by_one() else ()
+        grids = label_grids(self.labels) if self.labels and self._one_by_one() else ()
         return self._open(Hints(self.axes, grids), lazy, None)
 
     def open_all_for(self, classifier: Classifier) -> Sequence[Scene]:
@@ -65,9 +65,8 @@ class SceneArguments:
         return other._open(Hints(self.axes, bands=scene.shape[2]), True, scene.class_names)
 
     def _one_by_one(self) -> bool:
-        """One scene and at most one label file: nothing is to be matched."""
-        labels = self.labels or ()
-        return not self.several and len(labels) <= 1 and not any(Path(path).is_dir() for path in labels)
+        """One scene and no folder of labels: nothing is to be matched."""
+        return not self.several and not any(Path(path).is_dir() for path in self.labels or ())
 
     def _open(self, hints: Hints, lazy: bool | None, class_names: Mapping[int, str] | None) -> Sequence[Scene]:
         if self._one_by_one():
@@ -98,7 +97,7 @@ class SceneArguments:
         if not self.labels:
             return scene
         return read_labels(
-            self.labels[0], scene, label_field=self.label_field, class_names=class_names, label_nodata=self.label_nodata
+            self.labels, scene, label_field=self.label_field, class_names=class_names, label_nodata=self.label_nodata
         )
 
 

@@ -17,7 +17,7 @@ Labels = Annotated[
     list[str] | None,
     Option(
         metavar="FILE",
-        help="A label raster, polygons or points. For several scenes: one for all, a folder, or one --labels each.",
+        help="A label raster, polygons, points or a folder. Repeat it to join files, or to give each scene its own.",
     ),
 ]
 LabelField = Annotated[str | None, Option(metavar="NAME", help="The column or attribute that holds the class.")]

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import pickle
 import zlib
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,11 +22,12 @@ from hsikeras.io._cubes import scenes_in
 from hsikeras.io._labels import OpenLabels
 from hsikeras.io._labels._base import Legend, NoLabelsError, some
 from hsikeras.io._labels._join import Renumbering, align, conflict, join, named, renumber, tidy
-from hsikeras.io._labels._names import unique_names
-from hsikeras.io._labels._pairing import pair
+from hsikeras.io._labels._layers import extend, lay_over
+from hsikeras.io._labels._names import scene_key, unique_names
+from hsikeras.io._labels._pairing import class_files, is_folder, pair
 from hsikeras.io._lazy import files_of
 from hsikeras.io._messages import fewer_messages
-from hsikeras.scene import Scene
+from hsikeras.scene import Scene, ids_in
 
 _ALIKE = 3  # messages of one kind that are shown in full
 _REMEMBERED_BYTES = 2**16
@@ -116,24 +119,62 @@ def read_scenes(
     Args:
         paths: Scenes, and folders of scenes.
         labels: Nothing, one georeferenced file for all, one folder of files named after the scenes, or one file for
-            each scene. With any, a scene that has none has labels that are all 0.
+            each scene; then any files that are laid over those. With any, a scene that has none has labels of 0.
         open_cube: Opens a scene lazily. It may be called again when the scene is indexed, and is pickled with the rest.
         label_field: As for `read_labels`, and so are `label_nodata` and `class_names`.
     """
-    files, own = pair(_expanded(paths), labels)
-    names, open_cube = unique_names(files), _Remembering(open_cube)
-    shared = len(files) > 1 and len(labels) == 1 and own[0] == labels[0]
+    files, open_cube = _expanded(paths), _Remembering(open_cube)
+    layers = _layers(files, labels, label_nodata)
+    files, own = pair(files, layers[0])
+    names, found = unique_names(files), []
+    for rank, layer in enumerate(layers, len(layers) > 1):
+        opened = functools.partial(OpenLabels, field=label_field, nodata=label_nodata, rank=rank)
+        try:
+            found.append(_layer(files, pair(files, layer)[1] if rank > 1 else own, layer, open_cube, opened))
+        except NoLabelsError:
+            if rank < 2:
+                raise
+            log.warning(f"{layer[0]} holds no labels, so it is left out.")
+    sources, packs, legends = zip(*found, strict=True)
+    legend, moves = extend(legends, sources, labels[0] if len(labels) == 1 else labels)
+    if class_names is not None:
+        legend, moved = align(legend, class_names, some([str(path) for path in labels], 3))
+        moves = [{old: moved[new] for old, new in move.items()} for move in moves]
+    kept = tuple(_laid(items, moves, sources) if items[0][0] else None for items in zip(*packs, strict=True))
+    legend = tidy(legend, sorted({i for item in kept if item for i in item[1].values()}))  # less any that is covered
+    return Scenes(tuple(files), tuple(names), tuple(legend.names), named(legend), legend.colors, open_cube, kept)
+
+
+def _layers(files: list[Path], labels: Sequence[PathLike], nodata: float | None) -> list[Sequence[PathLike]]:
+    """The labels as `pair` takes them, from the lowest layer up. Points that name their scenes are a layer."""
+    given = [file for path in labels for file in class_files(path, files) or [Path(path)]]
+    first, keys = given[: len(files)], set(map(scene_key, unique_names(files)))
+
+    def is_layer(path: PathLike) -> bool:
+        with fewer_messages(0), suppress(InputError):
+            return bool(OpenLabels(path, None, nodata).scenes & keys)
+        return is_folder(path)
+
+    each = given == [*map(Path, labels)] and len(first) == len(files) and not any(map(is_layer, first))
+    count = len(files) if each and all(map(is_layer, given[len(files) :])) else 1
+    return [given[:count], *([path] for path in given[count:])]
+
+
+def _layer(
+    files: list[Path], own: Sequence, labels: Sequence, open_cube: Any, opened: Any
+) -> tuple[Path, list, Legend]:
+    """Its first file, each scene's labels with their renumbering, and the legend that they then have."""
+    names, shared = unique_names(files), len(files) > 1 and len(labels) == 1 and own[0] == labels[0]
     packed: list[_Packed | None] = []
     legends = []
-    values: np.ndarray | None
     with fewer_messages(_ALIKE):
-        common = OpenLabels(labels[0], label_field, label_nodata, shared=True) if shared else None
-        for file, label_file in zip(files, own, strict=True):
+        common = opened(labels[0], shared=True) if shared else None
+        for file, name, label_file in zip(files, names, own, strict=True):
             scene = open_cube(file)
             if common is not None:
-                values, legend = common.place(scene)
+                values, legend = common.place(dataclasses.replace(scene, name=name) if any(common.scenes) else scene)
             elif labels:
-                values, legend = _own_labels(scene, label_file, label_field, label_nodata)
+                values, legend = _own_labels(scene, label_file, opened)
             else:
                 values, legend = scene.labels, _legend(scene)
             packed.append(None if values is None else _Packed.of(values))
@@ -142,16 +183,20 @@ def read_scenes(
             common.account()
     bare = [name for name, legend in zip(names, legends, strict=True) if not legend.names]
     if labels and len(bare) == len(names):
-        raise InputError(f"{some([str(path) for path in labels])} labels no pixel. Check that it is the right file.")
+        raise NoLabelsError(f"{some([str(path) for path in labels])} labels no pixel. Check that it is the right file.")
     if shared and bare:
         log.info(f"{len(bare)} of {len(names)} scenes have no labels in {Path(labels[0]).name}: {some(bare)}.")
-
     legend, moves = join(legends, [str(label_file or file) for file, label_file in zip(files, own, strict=True)])
-    if class_names is not None:
-        legend, moved = align(legend, class_names, some([str(path) for path in labels], 3))
-        moves = [{old: moved[new] for old, new in move.items()} for move in moves]
-    kept = tuple((item, move) if item else None for item, move in zip(packed, moves, strict=True))
-    return Scenes(tuple(files), tuple(names), tuple(legend.names), named(legend), legend.colors, open_cube, kept)
+    return Path([*labels, *files][0]), list(zip(packed, moves, strict=True)), legend
+
+
+def _laid(items: Sequence, moves: list[Renumbering], files: Sequence[Path]) -> tuple[_Packed, Renumbering]:
+    """One scene's layers as one map."""
+    ids = [{old: move[new] for old, new in own.items()} for (_, own), move in zip(items, moves, strict=True)]
+    if len(items) == 1:
+        return items[0][0], ids[0]
+    maps = (renumber(packed.unpack((1, -1)), own) for (packed, _), own in zip(items, ids, strict=True))
+    return _Packed.of(values := lay_over(maps, files)), {i: i for i in ids_in(values)}
 
 
 def join_classes(scenes: Sequence[Scene]) -> Sequence[Scene]:
@@ -193,12 +238,10 @@ def _expanded(paths: Sequence[PathLike]) -> list[Path]:
     return files
 
 
-def _own_labels(
-    scene: Scene, path: PathLike | None, field: str | None, nodata: float | None
-) -> tuple[np.ndarray, Legend]:
+def _own_labels(scene: Scene, path: PathLike | None, opened: Any) -> tuple[np.ndarray, Legend]:
     if path is not None:
         try:
-            labels = OpenLabels(path, field, nodata)
+            labels = opened(path)
             found = labels.place(scene)
             labels.account()
             return found

@@ -101,10 +101,8 @@ def test_what_cannot_be_paired_is_refused(tiles):
     files = [write_tiff(folder / name, STRIPS[0]) for name in ("t0.tif", "t0_gt.tif")]
     with pytest.raises(hk.InputError, match=r"could be t0\.tif or t0_gt\.tif"):
         several(tiles, folder)
-    with pytest.raises(hk.InputError, match="2 --labels for 3 scenes"):
+    with pytest.raises(hk.InputError, match="Give one --labels for each scene"):
         several(tiles, *files)
-    with pytest.raises(hk.InputError, match="2 --labels for 1 scene"):
-        several(tiles / "t0.tif", *files)
     for in_pixels in (files[0], *points(folder, "a")):
         with pytest.raises(hk.InputError, match="cannot label several scenes"):
             several(tiles, in_pixels)

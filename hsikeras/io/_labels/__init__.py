@@ -12,14 +12,14 @@ import numpy as np
 from hsikeras._utils._errors import InputError
 from hsikeras._utils._files import PathLike
 from hsikeras._utils._progress import log
-from hsikeras.io._gdal import driver_of
 from hsikeras.io._labels import _swath
 from hsikeras.io._labels._base import Legend, NoLabelsError, Request
+from hsikeras.io._labels._classes import clean
 from hsikeras.io._labels._formats import format_of
 from hsikeras.io._labels._join import align, named, renumber, tidy
 from hsikeras.io._labels._layers import extend, lay_over
-from hsikeras.io._labels._names import Partners
-from hsikeras.io._labels._pairing import label_files
+from hsikeras.io._labels._names import scene_key
+from hsikeras.io._labels._pairing import class_files, is_folder, pair
 from hsikeras.io._source import Source, reading
 from hsikeras.scene import Scene, ids_in
 
@@ -46,7 +46,7 @@ def read_labels(
             take the id of that name.
         label_nodata: A value that means unlabelled, besides 0 and any that the file declares.
     """
-    paths, placed = files_for(path, scene.name), {}
+    paths, placed = files_for(path, Path(scene.name)), {}
     for rank, file in enumerate(paths, len(paths) > 1):
         try:
             labels = OpenLabels(file, label_field, label_nodata, rank=rank)
@@ -58,13 +58,8 @@ def read_labels(
                 raise
             log.warning(f"{file} holds no labels, so it is left out.")
     files, maps, legends = zip(*placed.values(), strict=True)
-    if len(files) > 1 and isinstance(path, str | os.PathLike) and any(len(own.names) > 1 for own in legends):
-        raise InputError(
-            f"No file in {path} is named after {scene.name}, nor is each one class. Give the files to use."
-        )
-    (legend, moves), values = extend(legends, files), np.zeros_like(maps[0])
-    for file, later, move in zip(files, maps, moves, strict=True):
-        values = lay_over(values, renumber(later, move), file)
+    legend, moves = extend(legends, files, path)
+    values = lay_over(map(renumber, maps, moves), files)
     legend = tidy(legend, ids_in(values))
     if class_names is not None:
         legend, moved = align(legend, class_names, ", ".join(map(str, files)))
@@ -72,26 +67,21 @@ def read_labels(
     return dataclasses.replace(scene, labels=values, class_names=named(legend), class_colors=legend.colors)
 
 
-def files_for(labels: PathLike | Sequence[PathLike], scene: str) -> list[PathLike]:
+def files_for(labels: PathLike | Sequence[PathLike], scene: Path) -> list[PathLike]:
     """A folder stands for its file that is named after the scene or, if there is none, for all its files."""
-    found: list[PathLike] = []
-    for path in [labels] if isinstance(labels, str | os.PathLike) else labels:
-        source = Source.parse(path, folder=True)
-        files = (
-            label_files(source.path, [])
-            if source.is_folder and not (source.suffix == ".gdb" or driver_of(source))
-            else [path]
-        )
-        named = Partners([Path(file).name for file in files]).of(scene)
-        found += [files[named[0]]] if len(named) == 1 else files
+    paths = [labels] if isinstance(labels, str | os.PathLike) else labels
+    found = [file for path in paths for file in class_files(path, [scene]) or pair([scene], [path])[1] if file]
     if not found:
-        raise InputError(f"There is no label file in {labels}. Give a file, or a folder with one for each class.")
+        raise InputError("The list of label files is empty. Give at least one file, or None.")
     return found
 
 
 def label_grids(path: PathLike | Sequence[PathLike]) -> tuple[tuple[int, ...], ...]:
     """The sizes that label files allow their cube; none for points and polygons."""
-    source = Source.parse(files_for(path, "")[0], folder=True)
+    first = path if isinstance(path, str | os.PathLike) else next(iter(path), None)
+    if first is None or is_folder(first):
+        return ()
+    source = Source.parse(first, folder=True)
     with reading(source.path):
         module = format_of(source).load()
         return tuple(module.sizes(source)) if hasattr(module, "sizes") else ()
@@ -107,6 +97,7 @@ class OpenLabels:
         self.path = source.path
         with reading(self.path):
             self._file = (kind := format_of(source)).read(Request(source, self.path, field, nodata, shared, rank))
+        self.scenes = {scene_key(clean(name)) for name in getattr(self._file, "scenes", ())}
         if field and not rank and kind.module.startswith(("_roi", "_netcdf", "_array", "_raster")):
             log.warning(f"--label-field does not apply to {self.path.name}, which has no fields.")
 

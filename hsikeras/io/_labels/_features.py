@@ -29,6 +29,7 @@ class Features:
         what: The features' name in messages.
         hint: The remedy if they all lie outside.
         layered: Later features hide earlier ones, and one without a class erases.
+        scenes: The scene that each feature names, if the file has such a column.
     """
 
     request: Request
@@ -38,6 +39,7 @@ class Features:
     what: str = "features"
     hint: str = "Check the CRS of both in your GIS."
     layered: bool = False
+    scenes: Iterable[Any] = ()
     _scenes: list[str] = field(default_factory=list)
     _kept: set[int] = field(default_factory=set)
     _contested: int = 0

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import difflib
+import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +17,14 @@ from hsikeras.io._labels._classes import letters
 from hsikeras.io._labels._join import Renumbering, merged
 
 
-def extend(legends: Sequence[Legend], files: Sequence[Path]) -> tuple[Legend, list[Renumbering]]:
-    """One legend for several tidy ones. The first keeps its ids, and the others join its classes or add to them."""
+def extend(legends: Sequence[Legend], files: Sequence[Path], given: object) -> tuple[Legend, list[Renumbering]]:
+    """One legend for several tidy ones. The first keeps its ids, and the others join its classes or add to them.
+
+    `given` is the list of the files, or their folder.
+    """
     first = legends[0].names
+    if len(files) > 1 and isinstance(given, str | os.PathLike) and any(len(own.names) > 1 for own in legends):
+        raise InputError(f"No file in {given} is named after a scene, nor is each one class. Give the files to use.")
     if len(legends) > 1 and all(own.names == first for own in legends) and [*first.values()] in ([""], ["#ffffff"]):
         legends = [Legend(dict.fromkeys(first, file.stem), by_name=True) for file in files]  # a mask for each class
         known = {1: files[0].stem}
@@ -55,7 +61,10 @@ def _join(own: int, legend: Legend, before: dict[int, str], known: dict[int, str
     return i
 
 
-def lay_over(values: np.ndarray, later: np.ndarray, file: Path) -> np.ndarray:
-    if changed := np.count_nonzero((values > 0) & (later > 0) & (values != later)):
-        log.warning(f"{file.name} gives {changed:,} pixels another class than the labels before it. It wins there.")
-    return np.where(later > 0, later, values)
+def lay_over(maps: Iterator[np.ndarray], files: Sequence[Path]) -> np.ndarray:
+    values = next(maps)
+    for later, file in zip(maps, files[1:], strict=True):
+        if changed := np.count_nonzero((values > 0) & (later > 0) & (values != later)):
+            log.warning(f"{file.name} gives {changed:,} pixels another class than the labels before it. It wins there.")
+        values = np.where(later > 0, later, values)
+    return values

@@ -10,9 +10,10 @@ from hsikeras._utils._errors import InputError
 from hsikeras._utils._files import PathLike
 from hsikeras._utils._progress import log
 from hsikeras.io._envi import DATA_SUFFIXES
+from hsikeras.io._gdal import driver_of
 from hsikeras.io._labels._base import some
 from hsikeras.io._labels._names import Partners, is_marked, stem
-from hsikeras.io._source import files_in
+from hsikeras.io._source import Source, files_in
 
 _PICTURE = re.compile(r"\.(png|jpe?g)$", re.IGNORECASE)
 _SIDE_FILES = re.compile(
@@ -22,21 +23,24 @@ _SIDE_FILES = re.compile(
 )
 
 
-def _is_folder(path: PathLike) -> bool:
-    return Path(path).expanduser().is_dir()
+def is_folder(path: PathLike) -> bool:
+    """Zarr stores and geodatabases count as files."""
+    return (folder := Path(path).expanduser()).is_dir() and not (folder.suffix == ".gdb" or driver_of(Source(folder)))
+
+
+def class_files(path: PathLike, scenes: list[Path]) -> list[Path]:
+    """A folder's files, unless one of them is named after a scene."""
+    files = _label_files(Path(path).expanduser(), []) if is_folder(path) else []
+    partners = Partners([file.name for file in files])
+    return [] if any(partners.of(scene.name) for scene in scenes) else files
 
 
 def pair(scenes: list[Path], labels: Sequence[PathLike]) -> tuple[list[Path], Sequence[PathLike | None]]:
     """The scenes, less any that are really labels, and the label file of each. One for all is repeated."""
     if not labels:
         return scenes, [None] * len(scenes)
-    if len(labels) == 1 and _is_folder(labels[0]):
+    if len(labels) == 1 and is_folder(labels[0]):
         return _by_name(scenes, Path(labels[0]).expanduser())
-    if any(map(_is_folder, labels)) or len(labels) not in (1, len(scenes)):
-        raise InputError(
-            f"There are {len(labels)} --labels for {len(scenes)} scene{'s' * (len(scenes) > 1)}. Give one file for "
-            "each scene in the same order, one georeferenced file for all, or one folder of files named after them."
-        )
     names = [Path(path).name for path in labels]
     partners = Partners(names)
     for k, scene in enumerate(scenes if len(labels) > 1 else ()):
@@ -51,7 +55,7 @@ def _by_name(scenes: list[Path], folder: Path) -> tuple[list[Path], Sequence[Pat
     beside = {scene for scene in scenes if scene.parent.resolve() == home}
     plain = Partners([scene.name for scene in scenes if not is_marked(scene.name)])
     scenes = [s for s in scenes if not (s in beside and is_marked(s.name) and plain.of(s.name))]
-    files = label_files(folder, [scene for scene in scenes if scene in beside])
+    files = _label_files(folder, [scene for scene in scenes if scene in beside])
     names = [file.name for file in files]
     partners = Partners(names)
     chosen: dict[int, Path] = {}
@@ -80,7 +84,7 @@ def _by_name(scenes: list[Path], folder: Path) -> tuple[list[Path], Sequence[Pat
     return scenes, [paired.get(scene) for scene in scenes]
 
 
-def label_files(folder: Path, scenes: list[Path]) -> list[Path]:
+def _label_files(folder: Path, scenes: list[Path]) -> list[Path]:
     """One path for each label file: no headers or other side files, and none of the scenes."""
     files = {name: file for name, file in files_in(folder).items() if not _SIDE_FILES.search(name)}
     own = {scene.name.lower() for scene in scenes}

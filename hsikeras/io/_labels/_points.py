@@ -44,9 +44,8 @@ def features(
         return [(np.arange(len(own)), rows, cols)]
 
     if {"point", "row", "col"} <= by_key.keys():
-        return Features(
-            request, classes, by_scene(by_key.get("scene", [""] * len(shapes)), request, handed_out), what="points"
-        )
+        scenes = by_key.get("scene", [""] * len(shapes))
+        return Features(request, classes, by_scene(scenes, request, handed_out), what="points", scenes=scenes)
     return Features(request, classes, on_map, whole.usable)
 
 

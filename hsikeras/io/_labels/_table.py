@@ -106,7 +106,7 @@ def read_table(
 
     points, usable = by_scene(scenes, request, locate), np.any([np.isfinite(p.xy[:, 0]) for p in pairs.values()], 0)
     hint = "Name the columns row and col for pixels, x and y for the cube's own CRS, or lon and lat for degrees."
-    return Features(request, classes_in(columns, len(rows), request), points, usable, "points", hint)
+    return Features(request, classes_in(columns, len(rows), request), points, usable, "points", hint, scenes=scenes)
 
 
 def _coordinates(x: list[str], y: list[str], places: list[str], system: str, mark: str | None) -> np.ndarray:

@@ -59,7 +59,7 @@ def test_a_mask_for_each_class(tmp_path):
 def test_a_folder_of_other_scenes_labels_is_not_one_of_classes(tmp_path):
     for name in ("a", "b"):
         np.save(tmp_path / f"{name}_gt.npy", LABELS + (name == "a"))
-    with pytest.raises(hk.InputError, match=r"named after cube\.tif, nor is each one class"):
+    with pytest.raises(hk.InputError, match="named after a scene, nor is each one class"):
         read(tmp_path)
     assert_fields(read(tmp_path, scene=dataclasses.replace(PLACED, name="b.hdr")), {})
 
