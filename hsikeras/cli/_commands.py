@@ -8,8 +8,8 @@ from typer import Argument, Option
 
 from hsikeras._utils._progress import log
 from hsikeras._version import __version__
+from hsikeras.cli import _labelling, _printing
 from hsikeras.cli import _options as o
-from hsikeras.cli import _printing
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -140,6 +140,10 @@ def evaluate(run: o.Run, source: o.Source, as_json: o.Json = False) -> None:
 
     record = _evaluate.evaluate(run, source)
     (_printing.as_json if as_json else _printing.scores)(record)
+
+
+for command in _labelling.COMMANDS:
+    app.command()(command)
 
 
 @app.command()

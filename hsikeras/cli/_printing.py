@@ -41,6 +41,10 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[Any]], align: str) -> 
         _wrapped(last, "    " if below else lead)
 
 
+def parts(content: Sequence[str | _display.Table]) -> None:
+    print(_display.as_text(content, _line_width()), flush=True)
+
+
 def as_json(content: Mapping[str, Any]) -> None:
     print(json.dumps(content, allow_nan=False))
 

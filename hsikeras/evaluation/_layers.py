@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import json
+import logging
 import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from hsikeras._utils._errors import InputError
+from hsikeras._utils._progress import log
 from hsikeras.io._labels._base import Request
 from hsikeras.io._labels._frames import on_earth
 from hsikeras.io._source import Source
@@ -25,6 +29,20 @@ class Layer:
 
     columns: dict[str, Any]
     shapes: Any
+
+
+@contextmanager
+def without_notes() -> Iterator[None]:
+    """Silence what the label readers say about classes, when only the places are wanted."""
+
+    def only_errors(record: logging.LogRecord) -> bool:
+        return record.levelno >= logging.ERROR
+
+    log.addFilter(only_errors)
+    try:
+        yield
+    finally:
+        log.removeFilter(only_errors)
 
 
 def read_layer(source: Source) -> Layer | None:
@@ -56,8 +74,10 @@ def _by_gdal(source: Source) -> Layer:
 
 
 def _geojson(source: Source) -> Layer | None:
-    from hsikeras.io._labels import _geojson
     from hsikeras.io._labels._classes import as_columns
+    from hsikeras.io._labels._features import as_shapes
+    from hsikeras.io._labels._geojson import _crs, _shape
+    from hsikeras.io._labels._shapes import Shapes
 
     try:
         document = json.loads("\n".join(read_lines(source.path)), strict=False)
@@ -66,6 +86,6 @@ def _geojson(source: Source) -> Layer | None:
     if not isinstance(document, dict) or "type" not in document or document["type"] == "Topology":
         return None
     features = document.get("features", [document if "geometry" in document else {"geometry": document}])
-    plain = [{"geometry": feature.get("geometry"), "properties": {"class": 1}} for feature in features]
-    found = _geojson.read({"crs": document.get("crs"), "features": plain}, Request(source, source.path, "class"))
-    return Layer(as_columns([feature.get("properties") or {} for feature in features]), found.locate)
+    request, shapes = Request(source, source.path), as_shapes(_shape(item.get("geometry")) for item in features)
+    columns = as_columns([item.get("properties") or {} for item in features])
+    return Layer(columns, Shapes(shapes, _crs(document, request), request))

@@ -33,12 +33,14 @@ class Raster:
         opened: Yields a function that reads a window, with 0 wherever there is no data.
         files: Those that hold it.
         nodata: The value that its file declares.
+        count_zeros: If that is not 0, counts the pixels that are stored as 0.
     """
 
     grid: Scene
     opened: Callable[[], AbstractContextManager[Reader]]
     files: tuple[Path, ...] = ()
     nodata: float | None = None
+    count_zeros: Callable[[], int] = lambda: 0
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -118,7 +120,7 @@ def _from_gdal(source: Source, role: str) -> Raster:
     @contextmanager
     def opened() -> Iterator[Reader]:
         def read(window: Window) -> np.ndarray:
-            span = tuple((part.start, part.stop) for part in window)
+            span = _span(window)
             with reading(source.path):
                 values = _finite(dataset.read(1, window=span))
                 if masked or alpha:
@@ -130,4 +132,14 @@ def _from_gdal(source: Source, role: str) -> Raster:
         with open_raster(source) as dataset:
             yield read
 
-    return Raster(dataclasses.replace(grid, class_names=legend.names), opened, files, nodata)
+    def count_zeros() -> int:
+        if not nodata or 0 in fill:
+            return 0
+        with open_raster(source) as dataset, reading(source.path):
+            return sum(int(np.sum(dataset.read(1, window=_span(window)) == 0)) for window in strips(grid.shape))
+
+    return Raster(dataclasses.replace(grid, class_names=legend.names), opened, files, nodata, count_zeros)
+
+
+def _span(window: Window) -> tuple[tuple[int, int], ...]:
+    return tuple((part.start, part.stop) for part in window)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from hsikeras._utils._errors import InputError
-from hsikeras._utils._progress import log
-from hsikeras.evaluation._layers import read_layer
+from hsikeras.evaluation._layers import read_layer, without_notes
 from hsikeras.evaluation._rasters import Raster, Reader, as_raster, is_path, is_raster, strips
 from hsikeras.io._gdal import settings
 from hsikeras.io._labels._base import Request
@@ -40,7 +38,7 @@ class Within:
             self.name, self.files = self._raster.grid.name, self._raster.files
             return
         self.name, self.files = source.path.name, (source.path,)
-        with reading(source.path), _without_notes_on_classes():
+        with reading(source.path), without_notes():
             layer = read_layer(source)
             self._locate = layer.shapes if layer else _features(source)
 
@@ -69,18 +67,6 @@ class Within:
             inside = (rows >= 0) & (rows < mask.shape[0]) & (cols >= 0) & (cols < mask.shape[1])
             mask[rows[inside].astype(np.intp), cols[inside].astype(np.intp)] = True
         return mask.__getitem__
-
-
-@contextmanager
-def _without_notes_on_classes() -> Iterator[None]:
-    def only_errors(record: logging.LogRecord) -> bool:
-        return record.levelno >= logging.ERROR
-
-    log.addFilter(only_errors)
-    try:
-        yield
-    finally:
-        log.removeFilter(only_errors)
 
 
 def _features(source: Source) -> Any:
