@@ -43,7 +43,7 @@ def locate(store: Store, name: str, order: Order, *, turn: bool) -> tuple[dict[s
     variable = store.variables[name]
     size, dims = (variable.shape[order[0]], variable.shape[order[1]]), [variable.dims[axis] for axis in order[:2]]
     y, x = (_coordinate(store, name, dim, length) for dim, length in zip(dims, size, strict=True))
-    if x is None and (looked_up := _lookup(store, name)):
+    if (x is None or _counts(x)) and (looked_up := _lookup(store, name)):
         return {"placement": looked_up}, False
     mapping, grid = _mapping(store, name)
     # GDAL calls the axes lon and lat whenever it knows no CRS.
