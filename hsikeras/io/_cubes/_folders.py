@@ -13,6 +13,7 @@ from hsikeras.io._arrays import ArrayFile, kind_of
 from hsikeras.io._cubes import _dlr, _plain, _raster
 from hsikeras.io._cubes._calibration import reference_kind
 from hsikeras.io._cubes._formats import format_of
+from hsikeras.io._cubes._tiff import array_in
 from hsikeras.io._gdal import driver_of, open_dataset, settings
 from hsikeras.io._source import CLUTTER, Source, files_in, reading
 
@@ -97,4 +98,4 @@ def _has_bands(source: Source) -> bool:
         return any(len(shape) == 3 and min(shape) > 1 for shape in shapes) or (1, 1) in shapes  # or a matrix's size
     with settings(), ExitStack() as stack:
         dataset = open_dataset(source, stack)
-        return dataset.count > 1 or bool(dataset.subdatasets)
+        return dataset.count > 1 or bool(dataset.subdatasets or array_in(source, dataset))

@@ -48,8 +48,8 @@ def read(source: Source, hints: Hints) -> Scene:
     with open_raster(source) as dataset:
         if not dataset.count:
             raise InputError(f"{source.path} holds no bands. Export the image as GeoTIFF or ENVI.")
-        array = array_in(source) if dataset.driver == "GTiff" else None
-        if array and (dataset.count == 1 or hints.axes) and dataset.transform.is_identity:
+        array = array_in(source, dataset)
+        if array and (dataset.count == 1 or hints.axes):
             return _read_array(source, dataset, array, hints, name)
         if pages := pages_of(source, dataset):
             return read_stack(pages, hints, name)

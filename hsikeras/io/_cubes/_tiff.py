@@ -32,18 +32,21 @@ class Array:
     frames: dict[str, Any] | None
 
 
-def array_in(source: Source) -> Array | None:
+def array_in(source: Source, dataset: Any) -> Array | None:
     """None if the file describes no array. One that is cut short is refused: GDAL would read the pages before it."""
     import tifffile
 
+    placed = not dataset.transform.is_identity  # GDAL copies a description that no longer holds
+    if dataset.driver != "GTiff" or (placed and dataset.count > 1):
+        return None
     with tifffile.TiffFile(source.path) as file:
         file.filehandle.seek(file.pages.next_page_offset or 0)
         ended = file.filehandle.read(file.tiff.offsetsize) == bytes(file.tiff.offsetsize)
         series, imagej = file.series[0], file.imagej_metadata or {}
-        if not ended or (series.ndim == 2 and imagej.get("images", 1) > 1 and not file.pages.first.is_geotiff):
+        if not ended or (series.ndim == 2 and imagej.get("images", 1) > 1 and not placed):
             raise InputError(f"{source.path} is truncated: some of its pages are missing. Copy it again.")
         long = [(size, axis) for size, axis in zip(series.shape, series.axes, strict=True) if size > 1]
-        if series.kind not in ("shaped", "imagej", "ome") or len(long) < 3:
+        if placed or series.kind not in ("shaped", "imagej", "ome") or len(long) < 3:
             return None
         if len(long) > 3 or series.is_multifile:
             raise InputError(

@@ -63,7 +63,7 @@ def unique_names(paths: Sequence[Path]) -> list[str]:
 
 def scene_key(name: str) -> str:
     """What is left of a scene's name whether it is the file's or the Scene's, and after a spreadsheet has saved it."""
-    return name and (_safe(stem(name)).casefold().lstrip("0") or "0")
+    return name and (_safe(stem(unicodedata.normalize("NFKC", name))).casefold().lstrip("0") or "0")
 
 
 def _safe(name: str) -> str:

@@ -67,7 +67,7 @@ def read(request: Request) -> Grid:
 
 
 def _is_stack(source: Source, dataset: Any) -> bool:
-    return dataset.driver == "GTiff" and dataset.count == 1 and bool(array_in(source) or pages_of(source, dataset))
+    return dataset.count == 1 and bool(array_in(source, dataset) or pages_of(source, dataset))
 
 
 class _Stack(Grid):

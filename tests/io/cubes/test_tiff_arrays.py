@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+import rasterio
 import tifffile
 from cube_files import BANDS, COLS, CUBE, ROWS, WL, check, geotiff, read
+from support import write_tiff
 
 import hsikeras as hk
+from hsikeras.io._cubes import scenes_in
 
 VALUES = CUBE.astype(np.uint16)
 PAGES = VALUES.transpose(2, 0, 1)
@@ -45,7 +48,7 @@ def test_imagej_stacks_with_named_slices(tmp_path, caplog, axes, one_page):
     metadata = {"axes": axes, "Labels": [f"leaf_{centre:g}.tif" for centre in WL]}
     tifffile.imwrite(path := tmp_path / "c.tif", PAGES, imagej=True, truncate=one_page, metadata=metadata)
     check(read(path), VALUES, grid=None)
-    assert not caplog.text
+    assert (scenes_in(tmp_path), caplog.text) == ([path], "")
     path.write_bytes(path.read_bytes()[:-500])
     with pytest.raises(hk.InputError, match="again"):
         hk.read_scene(path)
@@ -71,6 +74,16 @@ def test_a_fourth_axis_is_refused_unless_its_length_is_one(tmp_path, options):
         hk.read_scene(path)
     tifffile.imwrite(path, PAGES[None], metadata={"axes": "ZCYX"}, **options)
     np.testing.assert_array_equal(hk.read_scene(path).cube, VALUES)
+
+
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+@pytest.mark.parametrize(
+    "text", ['{"shape": [9, 20, 30]}', '{"shape": [8, 10, 12]}', "ImageJ=1.54f\nimages=9\nslices=9"]
+)
+def test_a_description_that_gdal_copied_from_another_file(tmp_path, text):
+    with rasterio.open(write_tiff(tmp_path / "c.tif", VALUES), "r+") as file:
+        file.update_tags(TIFFTAG_IMAGEDESCRIPTION=text)
+    np.testing.assert_array_equal(hk.read_scene(tmp_path / "c.tif").cube, VALUES)
 
 
 def test_options_that_cannot_apply_are_pointed_out(tmp_path, caplog):
