@@ -16,7 +16,7 @@ from hsikeras.io._text import read_lines
 DATA_SUFFIXES = (".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".bin", ".cube", ".hyspex", ".envi")
 _NEVER_DATA = re.compile(
     r"\.(hdr|xml|bmp|png|jpe?g|gif|webp|txt|[ct]sv|(geo)?json|km[lz]|zip|vrt|roi|gpkg|sh[px]|dbf|prj|cpg|xlsx?|ods|"
-    r"np[yz]|mat|log|sta|stx|enp|aux|ovr|msk|rrd|rpb|clr|\w\ww|wld|qml|nav|html?|pdf|ya?ml|ini|md|lbl)(?<!\.raw)",
+    r"np[yz]|mat|log|sta|stx|enp|aux|ovr|msk|rrd|rpb|clr|\w\ww|wld|qml|nav|html?|pdf|ya?ml|ini|md|lbl|evf|pkl)(?<!\.raw)",
     re.IGNORECASE,
 )
 _FIELD = re.compile(r"^[ \t]*([^=\n{}]+?)[ \t]*=[ \t]*(?:\s*\{([^}]*)(\})?|([^\n]*))", re.MULTILINE)

@@ -37,23 +37,13 @@ _SIGNATURES = {
     "netCDF": (b"CDF\x01", b"CDF\x02", b"\x89HDF"),
     "NITF": (b"NITF0", b"NSIF0"),
     "VICAR": (b"LBLSIZE",),
-    "GIF": (b"GIF87a", b"GIF89a"),
 }
-# These have no signature, or one so short that raw values could begin with it.
-_SUFFIXES = {
-    **dict.fromkeys((".tif", ".tiff"), "GTiff"),
-    **dict.fromkeys((".jpg", ".jpeg"), "JPEG"),
-    ".bmp": "BMP",
-    ".webp": "WEBP",
-    ".vrt": "VRT",
-    ".asc": "AAIGrid",
-    ".rst": "RST",
-    ".sdat": "SAGA",
-    ".grd": "RRASTER",
-}
+# These are named by their ending too, so that GDAL says what is wrong with a damaged one.
+_SUFFIXES = {".tif": "GTiff", ".tiff": "GTiff", ".jpg": "JPEG", ".jpeg": "JPEG", ".vrt": "VRT"}
 _RAW = ("ENVI", "EHdr")
 # GDAL may try these on any other file.
-_OTHERS = "PDS PDS4 ISIS2 PAux GenBin ILWIS GSAG GSBG GS7BG PNM PCRaster RMF KRO ISCE MFF EIR FAST NDF GRASSASCIIGrid"
+_OTHERS = "GIF BMP WEBP PNM AAIGrid GRASSASCIIGrid RST SAGA RRASTER PDS PDS4 ISIS2 PAux GenBin ILWIS GSAG GSBG"
+_OTHERS += " GS7BG PCRaster RMF KRO ISCE MFF EIR FAST NDF"
 # PDS labels that name another dataset, or a layout that GDAL misreads.
 _BAD_LABEL = re.compile(
     rb"COMPRESSED_FILE|>\s*TIFF|SAMPLE_INTERLEAVED|INTEGER\W+BITS\W+(32|64)|\W(PC_)?UNSIGNED_INTEGER\W+BITS\W+16"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import codecs
+import json
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -13,12 +13,6 @@ import numpy as np
 from hsikeras._utils._errors import InputError
 from hsikeras._utils._progress import log
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _GROUPING = re.compile("[\\s'\u2019]")
 _PLAIN = r"[+-]?(\d+({0}\d*)?|{0}\d+)([eE][+-]?\d+)?"
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}({1}\d{{3}})+({0}\d*)?"
@@ -30,11 +24,8 @@ _NUMBERS = {
 def read_lines(path: Path) -> list[str]:
     """The file's lines without their endings, whatever its encoding."""
     data = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) // 3:  # UTF-16 without its mark
-        encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
     try:
-        text = data.decode(encoding)
+        text = data.decode(json.detect_encoding(data))  # UTF-8, 16 or 32, by its mark or its zero bytes
     except UnicodeDecodeError:
         log.warning(f"{path.name} is not UTF-8, so it is read as Windows-1252. If names look wrong, save it as UTF-8.")
         text = data.decode("cp1252", errors="replace")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import codecs
+import json
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -43,10 +43,8 @@ def parse_xml(data: bytes, name: Path | str) -> ElementTree.Element:
 def _decoded(data: bytes) -> str:
     """Editors change a file's encoding without changing what it declares, so that counts only if it is not Unicode."""
     declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""", data)
-    if 0 in data[:4]:
-        width = 32 if data[:4].count(0) > 2 or data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)) else 16
-        return data.decode(f"utf-{width}-{'le' if data[0] not in (0, 0xFE) else 'be'}", "replace")
-    for encoding in ("utf-8", declared[1].decode() if declared and b"utf" not in declared[1].lower() else "cp1252"):
+    other = declared[1].decode() if declared and b"utf" not in declared[1].lower() else "cp1252"
+    for encoding in (json.detect_encoding(data), other):
         with suppress(UnicodeDecodeError, LookupError):
             return data.decode(encoding)
     return data.decode("cp1252", "replace")

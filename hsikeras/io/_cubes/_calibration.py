@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import functools
 import re
-import warnings
 from typing import Any
 
 import numpy as np
@@ -98,7 +97,7 @@ def _levels(reference: Scene, scene: Scene) -> Scene | np.ndarray:
         strip = as_floats(reference.cube[top : top + height, :], reference.nodata)
         total += np.nansum(strip, axis=0, dtype=np.float64)
         count += np.isfinite(strip).sum(axis=0)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+    with np.errstate(invalid="ignore"):
         return np.broadcast_to((total / count).astype(np.float32), (1, *scene.shape[1:]))
 
 

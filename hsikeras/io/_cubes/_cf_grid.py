@@ -45,7 +45,7 @@ def locate(store: Store, name: str, order: Order, *, turn: bool) -> tuple[dict[s
     y, x = (_coordinate(store, name, dim, length) for dim, length in zip(dims, size, strict=True))
     if (x is None or _counts(x)) and (looked_up := _lookup(store, name)):
         return {"placement": looked_up}, False
-    mapping, grid = _mapping(store, name)
+    grid = _stated(mapping := _mapping(store, name))
     # GDAL calls the axes lon and lat whenever it knows no CRS.
     degrees = x is not None and y is not None and abs(x).max() <= 360 and abs(y).max() <= 90
     degrees = degrees and _is_called(store, dims[1], _LONGITUDE)
@@ -70,11 +70,9 @@ def locate(store: Store, name: str, order: Order, *, turn: bool) -> tuple[dict[s
     return {"placement": swath} if swath else {"crs": crs, "geotransform": grid if exact else found}, upside_down
 
 
-def _mapping(store: Store, name: str) -> tuple[dict[str, Any], tuple[float, ...] | None]:
-    """The attributes of a variable's grid mapping, and the grid that they state."""
+def _mapping(store: Store, name: str) -> dict[str, Any]:
     named = str(store.variables[name].attrs.get("grid_mapping", "")).split(":")[0].lower()
-    mapping = next((store.variables[path].attrs for path in store.find(named, "spatial_ref", "crs")), {})
-    return mapping, _stated(mapping)
+    return next((store.variables[path].attrs for path in store.find(named, "spatial_ref", "crs")), {})
 
 
 def _stated(attrs: dict[str, Any]) -> tuple[float, ...] | None:
@@ -87,7 +85,7 @@ def _lookup(store: Store, name: str) -> Placement | None:
     table = [path for path in store.find("glt_y", "glt_x", "line", "sample") if len(store.variables[path].shape) == 2]
     if len(table) != 2 or name in table:
         return None
-    for attrs in (_mapping(store, table[0])[0], store.groups[""], *(item.attrs for item in store.variables.values())):
+    for attrs in (_mapping(store, table[0]), store.groups[""], *(item.attrs for item in store.variables.values())):
         if grid := _stated(attrs):
             fill = store.variables[table[0]].attrs.get("_fillvalue", -9999)
             lookup = DerivedCube(store.cube(table, (0, 1)), functools.partial(_pixels, fill), np.int32)

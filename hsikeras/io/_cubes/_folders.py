@@ -47,19 +47,17 @@ def capture_in(folder: Path) -> Path | None:
 def references_for(cube: Path) -> dict[str, Path]:
     """The "white" and "dark" references beside a cube. Of several, those that bear its name."""
     found = {}
-    for kind, files in _references_in(cube.parent).items():
+    for kind in ("white", "dark"):
+        files = _references_in(cube.parent, kind)
         own = files if len(files) == 1 else [file for file in files if cube.stem.lower() in file.stem.lower()]
-        if len(own) == 1 and kind in ("white", "dark"):
+        if len(own) == 1:
             found[kind] = own[0]
     return found
 
 
-def _references_in(folder: Path) -> dict[str, list[Path]]:
-    found: dict[str, list[Path]] = {}
-    for name, file in files_in(folder).items():
-        if (kind := reference_kind(name)) and _is_cube(file):
-            found.setdefault(kind, []).append(file)
-    return found
+def _references_in(folder: Path, kind: str | None = None) -> list[Path]:
+    named = {file: reference_kind(name) for name, file in files_in(folder).items()}
+    return [file for file, own in named.items() if own and kind in (None, own) and _is_cube(file)]
 
 
 def _is_one_scene(folder: Path) -> bool:

@@ -41,16 +41,15 @@ def pages_of(source: Source, dataset: Any) -> list[Source]:
 def read_stack(parts: Sequence[Source], hints: Hints, name: str) -> Scene:
     """One band from each single-band TIFF, or from each page."""
     bands: list[Band] = []
-    metas: list[dict[str, Any]] = []
-    grids = set()
+    dtypes, grids = [], set()
     with settings():
         for part in parts:
             with ExitStack() as stack:
                 dataset = open_dataset(part, stack)
-                if not metas:
+                if not bands:
                     header = header_beside(part, (*dataset.shape, len(parts)))[1]
                     place, header = place_of(part, dataset, header), whole_file_tags(dataset, []) | header
-                metas.append({"height": dataset.height, "width": dataset.width, "dtype": dataset.dtypes[0]})
+                dtypes.append(dataset.dtypes[0])
                 grids.add((dataset.count, dataset.shape, None if part.member else dataset.transform))
                 if len(grids) > 1:
                     raise InputError(
@@ -60,25 +59,24 @@ def read_stack(parts: Sequence[Source], hints: Hints, name: str) -> Scene:
                 text = dataset.tags().get("TIFFTAG_IMAGEDESCRIPTION") if part.member else part.path.stem
                 (band,) = bands_of(dataset, [1])
                 bands.append(dataclasses.replace(band, description=band.description or text))
-    cube = _stacked(parts, metas)
+    cube = _stacked(parts, dataset.shape, np.result_type(*dtypes))
     cube[-1, -1]
     return with_fill(Scene(cube, **metadata(bands, header, name), **place), hints, [fill_values(bands, header, name)])
 
 
-def _stacked(parts: Sequence[Source], datasets: Sequence[dict[str, Any]]) -> RasterCube:
-    """One cube of single-band TIFFs, or of a TIFF's pages, given the rasterio `meta` of each."""
+def _stacked(parts: Sequence[Source], size: tuple[int, int], dtype: np.dtype) -> RasterCube:
+    """One cube of single-band TIFFs, or of a TIFF's pages."""
     from rasterio.dtypes import dtype_rev, typename_fwd
 
-    (rows, cols), dtype = (datasets[0]["height"], datasets[0]["width"]), np.result_type(*(d["dtype"] for d in datasets))
     if dtype.kind not in "iuf":
         raise InputError(f"{parts[0].path} holds {dtype} values. Convert it to integers or real numbers.")
-    root = ElementTree.Element("VRTDataset", rasterXSize=str(cols), rasterYSize=str(rows))
+    root = ElementTree.Element("VRTDataset", rasterXSize=str(size[1]), rasterYSize=str(size[0]))
     for part in parts:
         band = ElementTree.SubElement(root, "VRTRasterBand", dataType=typename_fwd[dtype_rev[dtype.name]])
         ElementTree.SubElement(ElementTree.SubElement(band, "SimpleSource"), "SourceFilename").text = name_of(part)
     opener = functools.partial(_open_stack, ElementTree.tostring(root, encoding="unicode"))
     files = list(dict.fromkeys(part.path for part in parts))
-    return RasterCube(opener, files, (rows, cols), range(1, len(parts) + 1), dtype)
+    return RasterCube(opener, files, size, range(1, len(parts) + 1), dtype)
 
 
 def _open_stack(text: str, stack: ExitStack) -> Any:

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,20 +15,13 @@ from hsikeras.io._xml import parse_xml
 logging.getLogger("tifffile").addHandler(logging.NullHandler())  # what matters of its remarks is checked here
 
 
-@dataclass(frozen=True)
-class Array:
-    """The three axes that a TIFF's description declares.
-
-    Attributes:
-        axes: tifffile's letters: Y and X for those of a page, and Q for one that has no name.
-        names: Of the bands, if it gives any.
-        frames: If the values lie uncompressed in one block, the arguments of the `np.ndarray` that shows them.
-    """
+class Array(NamedTuple):
+    """The three axes that a TIFF's description declares, and the names of its bands."""
 
     shape: tuple[int, ...]
-    axes: str
+    axes: str  # tifffile's letters: Y and X for those of a page, and Q for one that has no name
     names: list[str]
-    frames: dict[str, Any] | None
+    frames: dict[str, Any] | None  # the arguments of an `np.ndarray`, if the values lie uncompressed in one block
 
 
 def array_in(source: Source, dataset: Any) -> Array | None:

@@ -78,20 +78,18 @@ _REFUSED = {
     **dict.fromkeys((".xls", ".xlsb", ".numbers"), "is not read. Save it as .xlsx or CSV."),
     **dict.fromkeys((".pkl", ".pickle"), "is a pickle, which is never loaded because it can run code. Use numpy.save."),
     **dict.fromkeys((".dbf", ".shx", ".prj", ".cpg"), "is one part of a Shapefile. Give the .shp beside it."),
+    **dict.fromkeys((".zip", ".kmz", ".shz", ".scp", ".scpx"), "is not a zip file, or is damaged. Copy it again."),
+    ".roi": "is not one of ENVI's ROI files. If it is ImageJ's, save a mask as TIFF.",
     ".evf": "is an ENVI vector file. Export it from ENVI as a Shapefile.",
     ".gdb": "is a geodatabase. Export its layer as a GeoPackage or Shapefile.",
 }
 
 
 def format_of(source: Source) -> Format:
-    if source.suffix in _REFUSED:
-        raise InputError(f"{source.path} {_REFUSED[source.suffix]}")
     if found := next((entry for entry in FORMATS if entry.claims(source)), None):
         return found
-    if source.suffix in (".zip", ".kmz", ".shz", ".scp", ".scpx"):
-        raise InputError(f"{source.path} is not a zip file, or is damaged. Copy or export it again.")
-    if source.suffix == ".roi":
-        raise InputError(f"{source.path} is not one of ENVI's ROI files. If it is ImageJ's, save a mask as TIFF.")
+    if source.suffix in _REFUSED:
+        raise InputError(f"{source.path} {_REFUSED[source.suffix]}")
     raise InputError(
         f"Cannot tell the format of {source.path}. Labels are read from: {'; '.join(f.name for f in FORMATS)}. "
         f"An ENVI raster needs its header {source.path.stem}.hdr beside it."

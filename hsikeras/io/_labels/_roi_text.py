@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from hsikeras._utils._errors import InputError
-from hsikeras._utils._palette import Color
 from hsikeras._utils._progress import log
 from hsikeras.io._labels._base import Request
 from hsikeras.io._labels._classes import color_of, in_order, key
@@ -21,17 +19,10 @@ _CELL, _REAL = re.compile(r"(?:(?:File|Map) )?[^\s,;]+", re.IGNORECASE), re.comp
 _FIELD = re.compile(r"\s*;\s*(ROI name|ROI rgb value|ROI npts|File Dimension)\s*:(.*)", re.IGNORECASE)
 
 
-@dataclass
-class _Region:
-    name: str
-    color: Color | None = None
-    points: int = 0
-
-
 def read(request: Request) -> Features:
     """Regions are described either all at the top or each above its points; their counts settle it both ways."""
     request.source.refuse_member()
-    regions: list[_Region] = []
+    regions: list[dict[str, str]] = []
     points, first, size, origin, band = [], 1, None, 1, None
     for number, line in enumerate(read_lines(request.source.path), 1):
         line = line.replace('"', "").rstrip(",; \t")  # as a spreadsheet saves it
@@ -39,7 +30,12 @@ def read(request: Request) -> Features:
         if (match := _FIELD.match(line)) and match[1].lower() == "file dimension":
             size = tuple(int(digits) for digits in re.findall(r"\d+", match[2]))[::-1]
         elif match:
-            _describe(regions, match[1].lower(), match[2].strip(), place)
+            name, text = match[1].lower(), match[2].strip()
+            if name == "roi name":
+                regions.append({})
+            elif not regions or len(re.findall(r"\d+", text)) != (1 if name == "roi npts" else 3):
+                raise InputError(f"{place}: cannot read `{name}: {text}`. Export the regions again.")
+            regions[-1][name] = text
         elif line.lstrip().startswith(";") or (cells and key(cells[0]) == "filex"):
             titles = [key(title).removeprefix("file") for title in cells]
             if (at := next((i for i in (0, 1) if titles[i : i + 2] == ["x", "y"]), None)) is not None:
@@ -50,13 +46,13 @@ def read(request: Request) -> Features:
                 raise InputError(f"{place}: expected a pixel's X and Y, not {line.strip()[:60]!r}. Export it again.")
             points.append([*pair, *[cell for cell in cells[band:][:1] if band and _REAL.fullmatch(cell)], "nan"][:3])
 
-    counts = [region.points for region in regions]
+    counts = [int(re.sub(r"\D", "", region.get("roi npts", "0"))) for region in regions]
     if sum(counts) != len(points):
         raise InputError(
             f"{request.path} announces {sum(counts)} points but lists {len(points)}, so it is truncated or was edited. "
             "Export it again, or correct its `ROI npts` lines."
         )
-    ids, legend = in_order([region.name for region in regions], [region.color for region in regions])
+    ids, legend = in_order([r["roi name"] for r in regions], [color_of(r.get("roi rgb value")) for r in regions])
     table = np.array(points, np.float64).reshape(-1, 3)
 
     def locate(scene: Scene) -> Iterator[Cover]:
@@ -78,15 +74,3 @@ def _origin(table: np.ndarray, scene: Scene, request: Request) -> int:
     if len(fits) != 1:
         log.warning(f"File X and File Y in {request.path.name} are taken to count from 0. ENVI's XML leaves no doubt.")
     return min(fits, default=0)
-
-
-def _describe(regions: list[_Region], name: str, text: str, place: str) -> None:
-    values = re.findall(r"\d+", text)
-    if name == "roi name":
-        regions.append(_Region(text))
-    elif not regions or len(values) != (1 if name == "roi npts" else 3):
-        raise InputError(f"{place}: cannot read `{name}: {text}`. Export the regions again.")
-    elif name == "roi npts":
-        regions[-1].points = int(values[0])
-    else:
-        regions[-1].color = color_of(text)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,11 +16,7 @@ from hsikeras.io._maps._legend import Append, Legend
 from hsikeras.scene import Scene
 
 _MOST_SHIFT = 0.01  # pixels, anywhere in the map
-_RPC_FIELDS = (
-    *(f"{axis}_{part}" for part in ("OFF", "SCALE") for axis in ("LINE", "SAMP", "LAT", "LONG", "HEIGHT")),
-    *(f"{axis}_{part}_COEFF" for axis in ("LINE", "SAMP") for part in ("NUM", "DEN")),
-    *("TILE_ROW_OFFSET", "TILE_COL_OFFSET", "ENVI_RPC_EMULATION"),
-)
+_SUBSET = dict.fromkeys(("TILE_ROW_OFFSET", "TILE_COL_OFFSET", "ENVI_RPC_EMULATION"), "0")  # GDAL needs these
 
 
 @contextmanager
@@ -31,7 +26,9 @@ def write(path: Path, scene: Scene, legend: Legend | None) -> Iterator[Append]:
         raise InputError(f"The grid of {scene.name} {problem}, which an ENVI header cannot hold. Write a .tif.")
     if grid.points is not None and not grid.crs:
         log.warning(f"{path.name} is not placed: ENVI needs control points in a known CRS. A .tif keeps them.")
-    with create(path, "ENVI", grid, legend) as (_, append):
+    with create(path, "ENVI", grid, legend) as (dataset, append):
+        if grid.rpcs:
+            dataset.update_tags(ns="RPC", **{**_SUBSET, **grid.rpcs})
         yield append
     path.with_name(f"{path.name}.aux.xml").unlink(missing_ok=True)
     header = path.with_suffix(".hdr")  # GDAL describes the file by its path, here a temporary one
@@ -62,15 +59,13 @@ def _placement(grid: Grid) -> str:
     """Control points count pixels from 1, and are in latitude and longitude."""
     from rasterio import warp
 
-    lists = {}
-    if grid.points is not None and grid.crs:
-        rows, cols, x, y, _ = grid.points.T
-        with settings():
-            lon, lat = warp.transform(grid.crs, "EPSG:4326", x, y)
-        lists["geo points"] = [", ".join(map(str, point)) for point in zip(cols + 1, rows + 1, lat, lon, strict=True)]
-    if grid.rpcs:
-        lists["rpc info"] = [", ".join(re.findall(r"[-+.\d]\S*", grid.rpcs.get(key, "0"))) for key in _RPC_FIELDS]
-    return "".join(f"{name} = {{" + ",\n ".join(items) + "}\n" for name, items in lists.items())
+    if grid.points is None or not grid.crs:
+        return ""
+    rows, cols, x, y, _ = grid.points.T
+    with settings():
+        lon, lat = warp.transform(grid.crs, "EPSG:4326", x, y)
+    points = (", ".join(map(str, point)) for point in zip(cols + 1, rows + 1, lat, lon, strict=True))
+    return "geo points = {" + ",\n ".join(points) + "}\n"
 
 
 def _make_classification(path: Path, names: Mapping[int, str], colors: Mapping[int, Color]) -> None:

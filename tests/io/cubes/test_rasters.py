@@ -277,7 +277,9 @@ def test_pds_layouts_that_gdal_misreads_are_refused(tmp_path, layout):
         hk.read_scene(pds(tmp_path, *layout))
 
 
-@pytest.mark.parametrize(("name", "driver"), [("c.xml", "PDS4"), ("c.rsw", "RMF"), ("c.kro", "KRO")])
+@pytest.mark.parametrize(
+    ("name", "driver"), [("c.xml", "PDS4"), ("c.rsw", "RMF"), ("c.grd", "RRASTER"), ("c.rst", "RST")]
+)
 def test_other_formats_that_gdal_knows(tmp_path, name, driver):
     cube = (CUBE[..., :3] % 250 + 1).astype(np.uint8)
     np.testing.assert_array_equal(read(write_tiff(tmp_path / name, cube, UTM, GRID, driver=driver)).cube, cube)
