@@ -190,9 +190,30 @@ def plot_points(
         axes.set(xlabel="Column", ylabel="Row")
         places = points.loc[own, ["col", "row"]].to_numpy()
         axes.scatter(places[:, 0], places[:, 1], s=16, c="gold", edgecolors="black", linewidths=0.7, clip_on=False)
-        for number, place in zip(numbers[own][:_MOST_NUMBERS], places, strict=False):
-            label = axes.annotate(str(number), place, (3, 2), textcoords="offset points", fontsize=8)
-            label.set(path_effects=outline, in_layout=False)
+        rows, cols = backgrounds[name][1][:2]
+        scale = 72 * min(side / stretch / cols, side * stretch / rows)  # typographic points in a pixel
+        texts = [str(number) for number in numbers[own][:_MOST_NUMBERS]]
+        for text, place, offset in zip(texts, places, _offsets(places * (scale, -scale), texts), strict=False):
+            line = {"arrowstyle": "-", "linewidth": 0.5, "shrinkA": 6, "shrinkB": 2, "patchA": None}
+            far = abs(offset[0]) > 2.6 * len(text) + 5 or abs(offset[1]) > 8
+            label = axes.annotate(text, place, offset, textcoords="offset points", arrowprops=line if far else None)
+            label.set(fontsize=8, ha="center", va="center", path_effects=outline, in_layout=False)
     left_out = f" (the first {len(shown)} of {len(backgrounds)} scenes)" if len(shown) < len(backgrounds) else ""
     figure.suptitle(heading(title + left_out), fontsize=11)
     return figure
+
+
+def _offsets(places: np.ndarray, texts: Sequence[str]) -> list[tuple[float, float]]:
+    """For each text, the nearest spot beside its point that covers no point or earlier text; in typographic points."""
+    angles = np.radians([0, 180, 90, 270, 45, 135, 315, 225])
+    around = np.column_stack([np.cos(angles), np.sin(angles)])
+    around /= np.abs(around).max(axis=1, keepdims=True)
+    centres, halves, found = places, np.full(places.shape, 2.5), []
+    for place, text in zip(places, texts, strict=False):
+        half = np.array([2.6 * len(text) + 1, 4])
+        spots = np.concatenate([around * (half + gap) for gap in (3, 12, 21, 30)])
+        covered = (np.abs((place + spots)[:, None] - centres) < half + halves).all(axis=2).sum(axis=1)
+        spot = spots[covered.argmin()]
+        centres, halves = np.vstack([centres, place + spot]), np.vstack([halves, half])
+        found.append((float(spot[0]), float(spot[1])))
+    return found

@@ -5,6 +5,7 @@ import pandas as pd
 import pyogrio
 import pytest
 import shapely
+from matplotlib.text import Text
 from rasterio import CRS, warp
 from support import toy_scene
 
@@ -69,3 +70,11 @@ def test_each_scene_has_a_panel_with_its_own_numbers():
     figure = plot_points(points, {name: (np.ones((24, 30, 3)), (24, 30)) for name in ("east", "west")})
     found = [(axes.get_title(), [(t.get_text(), *t.xy) for t in axes.texts]) for axes in figure.axes]
     assert found == [("east", [("9", 28, 20)]), ("west", [("7", 3, 1)])]
+
+
+def test_the_numbers_of_neighbouring_points_do_not_run_together():
+    points = pd.DataFrame({"point": [127, 148, 203, 99], "row": [50, 50, 51, 51], "col": [50, 51, 50, 51]})
+    figure = plot_points(points, {"scene": (np.ones((100, 100, 3)), (100, 100))})
+    figure.draw_without_rendering()
+    boxes = [Text.get_window_extent(text) for text in figure.axes[0].texts]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 4
