@@ -71,7 +71,7 @@ class PointsFile:
         # An earlier file's CRS or journal would be taken for this one's.
         sides = {".csv": [".prj"], ".gpkg": [".gpkg-wal", ".gpkg-shm"]}.get(self.path.suffix.lower(), [])
         with Outputs(overwrite=self.overwrite) as outputs:
-            draft = outputs.draft(self.path, map(self.path.with_suffix, sides) if self.overwrite else ())
+            draft = outputs.draft(self.path, map(self.path.resolve().with_suffix, sides) if self.overwrite else ())
             if self.path.suffix.lower() == ".csv":
                 _write_csv(draft, table, crs)
             else:

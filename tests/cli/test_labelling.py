@@ -172,3 +172,12 @@ print({"tensorflow", "keras"} & set(sys.modules))
     printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert f"Overall accuracy is {hk.evaluation.assess(MAP, sample)['oa']:.1%}, with a 95% interval of" in printed
     assert printed.endswith("2,820 pixels (28.2 hectares).\nset()\n")
+
+
+@pytest.mark.parametrize("out", ["a.csv", "a.gpkg"])
+def test_a_sample_is_replaced_only_on_request(out, cli):
+    assert cli("sample", "map.tif", "--out", out, "--count", 6)[0] == 0
+    assert "already exists" in cli("sample", "map.tif", "--out", out, "--count", 9)[2]
+    assert cli("sample", "map.tif", "--out", out, "--count", 9, "--overwrite")[0] == 0
+    found = pyogrio.read_info(out)
+    assert found["features"] == 9 and CRS.from_user_input(found["crs"]).to_epsg() == 32633
