@@ -44,7 +44,9 @@ def read(source: Source, hints: Hints) -> Scene:
     ]
     candidates = [name for name, shape in store.shapes.items() if len(shape) == 3 and min(shape) > 0] or flat
     fitting = [name for name in candidates if fitting_orders(store.shapes[name], hints)]
-    name = store.choose(fitting or candidates, "cube")
+    counts = {math.prod(store.shapes[name]) for name in filter(None, map(store.named, _WAVELENGTH_NAMES))}
+    spectral = [name for name in fitting or candidates if counts & {*store.shapes[name]}]  # unlike a colour picture
+    name = store.choose(spectral or fitting or candidates, "cube")
     cube: Any
     if grid and name in flat:  # bands by pixels, or the reverse
         matrix = store.read(name)

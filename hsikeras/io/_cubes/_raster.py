@@ -52,6 +52,9 @@ def read(source: Source, hints: Hints) -> Scene:
         if array and (dataset.count == 1 or hints.axes):
             return _read_array(source, dataset, array, hints, name)
         if pages := pages_of(source, dataset):
+            array = Array((len(pages), *dataset.shape), "IYX", [], None)
+            if _order(array, hints, name) != BANDS_FIRST:
+                return _read_array(source, dataset, array, hints, name)
             return read_stack(pages, hints, name)
         indexes, alpha = _split_alpha(dataset)
         size = (*dataset.shape, dataset.count)
@@ -79,11 +82,15 @@ def read(source: Source, hints: Hints) -> Scene:
     )
 
 
-def _read_array(source: Source, dataset: Any, array: Array, hints: Hints, name: str) -> Scene:
+def _order(array: Array, hints: Hints, name: str) -> Order:
     """Each page is a band, unless the user or the labels say otherwise. tifffile stores any array as pages."""
-    order: Order = BANDS_LAST if array.axes.endswith("S") else BANDS_FIRST
-    if hints.axes or "Q" in array.axes or fitting_orders(array.shape, Hints(grids=hints.grids)) == [BANDS_LAST]:
-        order = axis_order(array.shape, hints, name, usual=order)
+    usual = BANDS_LAST if array.axes.endswith("S") else BANDS_FIRST
+    doubted = "Q" in array.axes or usual not in (fitting_orders(array.shape, Hints(grids=hints.grids)) or [usual])
+    return axis_order(array.shape, hints, name, usual=usual) if hints.axes or doubted else usual
+
+
+def _read_array(source: Source, dataset: Any, array: Array, hints: Hints, name: str) -> Scene:
+    order = _order(array, hints, name)
     cube: Cube
     if array.frames:
         cube = _FramedCube([source.path], array.frames, order)

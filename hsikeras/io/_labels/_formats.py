@@ -20,7 +20,7 @@ VECTORS = {
     ".shp": rb"\0\0\x27\x0a",
     ".fgb": rb"fgb\x03fgb",
     **dict.fromkeys((".gpkg", ".sqlite"), rb"SQLite format 3\0"),
-    **dict.fromkeys((".gpx", ".gml"), rb"(?!.*(OGR(VRT|WFS)|WFS_Capab|gdal_str)).*<(gpx|[\w:]*FeatureCollection)\s"),
+    **dict.fromkeys((".gpx", ".gml"), rb"(?!.*(OGR(VRT|WFS)|WFS_Capab|gdal_str)).*<(gpx|[\w:]*FeatureCollection)\b"),
     **dict.fromkeys((".tab", ".mif"), rb"(?!.*(<|gdal_str))(!table|version)"),
 }
 

@@ -134,7 +134,17 @@ def test_nothing_is_unpickled(tmp_path, name):
 def test_the_fields_of_a_matlab_struct(tmp_path, version):
     path, labels, centres = tmp_path / "c.mat", CUBE[..., 0] % 3, np.arange(7.0)[None] * 9 + 400
     if version == 5:
-        savemat(path, {"hsi": {"Data": CUBE, "info": {"wavelength": centres, "by": "me"}, "truth": {"ids": labels}}})
+        savemat(
+            path,
+            {
+                "hsi": {
+                    "Data": CUBE,
+                    "RGB": CUBE[..., :3],
+                    "info": {"wavelength": centres, "by": "me"},
+                    "truth": {"ids": labels},
+                }
+            },
+        )
     else:
         write_mat73(path, **{"hsi/Data": CUBE, "hsi/info/wavelength": centres, "hsi/truth/ids": labels})
     for scene in (hk.read_scene(path, path), hk.read_scene(f"{path}:hsi.Data", f"{path}:hsi.truth.ids")):

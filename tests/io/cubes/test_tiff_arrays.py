@@ -15,7 +15,9 @@ PAGES = VALUES.transpose(2, 0, 1)
 ORDERS = {"rows,cols,bands": (0, 1, 2), "bands,rows,cols": (2, 0, 1), "rows,bands,cols": (0, 2, 1)}
 
 
-@pytest.mark.parametrize("options", [{}, {"compression": "zlib"}, {"bigtiff": True, "byteorder": ">"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"metadata": None}, {"compression": "zlib"}, {"bigtiff": True, "byteorder": ">"}]
+)
 @pytest.mark.parametrize("axes", ORDERS)
 def test_the_axes_of_an_array_come_from_the_option_or_the_labels(tmp_path, caplog, axes, options):
     tifffile.imwrite(path := tmp_path / "c.tif", VALUES.transpose(ORDERS[axes]), **options)
