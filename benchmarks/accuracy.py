@@ -24,11 +24,13 @@ from typing import Any
 import hsikeras as hk
 from hsikeras._utils._files import read_json, write_text
 from hsikeras._workflows._studies import plan_reproduction
-from hsikeras._workflows._trials import Trial, run_trial
+from hsikeras._workflows._trials import Data, Trial, run_trial
+from hsikeras.preprocessing._scene_set import SceneSet
 from hsikeras.recipes._baselines import BASELINES
 from hsikeras.recipes._recipe import split_rule
 from hsikeras.recipes._registry import entry
-from hsikeras.training._adapt import adapted
+from hsikeras.splits._packing import Layout
+from hsikeras.training._choice import Choice
 
 RESULTS = Path(__file__).resolve().parent / "results"
 SEEDS = {"3dsa-mfn": range(1), "da-imrn": range(5, 8), "mffdan": range(2), "dbda": range(3), "hpff-ca": range(10)}
@@ -86,12 +88,15 @@ def planned() -> dict[str, tuple[str, Trial]]:
 
 def spatial(model: str) -> hk.recipes.Recipe:
     """One split for all, whose buffer suits the largest patch, and the training that a user's own scene gets."""
-    return adapted(model, hk.datasets.load("indian_pines")).replace(buffer=9)
+    _, recipe = Choice.of(model).on(SceneSet.of(hk.datasets.load("indian_pines")), catalogue=False)
+    return recipe.replace(buffer=9, border="zeros")
 
 
 def differences(fields: Mapping[str, Any], recipe: hk.recipes.Recipe) -> dict[str, Any]:
     """Those of a stored recipe's fields that are not as in `recipe`."""
-    ignored = ("published", "model_args") if entry(recipe.model).solved else ("published",)  # a solver fills those in
+    ignored = (
+        ("published", "model_args") if entry(recipe.model).kind == "kernel" else ("published",)
+    )  # a solver fills those in
     stored = vars(hk.recipes.Recipe(**fields))
     return {name: value for name, value in stored.items() if name not in ignored and value != vars(recipe)[name]}
 
@@ -113,7 +118,7 @@ def run(name: str, folder: Path) -> None:
         from _deep_kernels import convolve
 
         hk.layers.Conv3D.call = convolve
-    record = run_trial(trial, hk.datasets.load(scene), folder / name, verbose=True)
+    record = run_trial(trial, Data(SceneSet.of(hk.datasets.load(scene)), Layout()), folder / name, verbose=True)
     lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in record.items())
     write_text(RESULTS / f"{name}.json", f"{{\n{lines}\n}}\n")
     print(f"{name}: OA {record['oa']:.4f}", flush=True)

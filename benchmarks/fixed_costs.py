@@ -26,6 +26,7 @@ PARTS = ("Building, tracing, one step", "Map", "Export", "Report", "Saving")
 def timed_train(arguments: list[str]) -> None:
     """Run the command here, and print its parts' seconds as the last line."""
     from hsikeras import cli
+    from hsikeras._utils._tensorflow import load_tensorflow
     from hsikeras._workflows import _mapping, _run
 
     seconds = dict.fromkeys(PARTS, 0.0)
@@ -41,16 +42,14 @@ def timed_train(arguments: list[str]) -> None:
 
         setattr(owner, name, watched)
 
-    def watch_all() -> None:
-        load()
-        from hsikeras.reporting._html import Report
+    from hsikeras.reporting._html import Report
 
-        places = [(hk.Classifier, "fit"), (_mapping.Drawn, "of"), (hk.Classifier, "export"), (Report, "page")]
-        for place, part in zip([*places, (_run, "store")], PARTS, strict=True):
-            watch(*place, part)
-        watch(Report, "picture", "Report")
-
-    load, _run.load_tensorflow, sys.argv[1:] = _run.load_tensorflow, watch_all, arguments
+    load_tensorflow()
+    places = [(_run, "fit"), (_mapping.Drawn, "of"), (hk.Classifier, "export"), (Report, "page"), (_run, "store")]
+    for place, part in zip(places, PARTS, strict=True):
+        watch(*place, part)
+    watch(Report, "picture", "Report")
+    sys.argv[1:] = arguments
     try:
         cli.main()
     finally:

@@ -26,10 +26,9 @@ if TYPE_CHECKING:
         splits,
         training,
     )
-    from hsikeras._runs._pretrained import pretrained
     from hsikeras._workflows._classify import classify
     from hsikeras._workflows._compare import compare
-    from hsikeras.classifier import Classifier, load
+    from hsikeras.classifier import Classifier, load, pretrained
     from hsikeras.io import read_scene
     from hsikeras.preprocessing._patches import patch_dataset
     from hsikeras.scene import Scene
@@ -65,10 +64,10 @@ _HOMES = {
     "compare": "_workflows._compare",
     "load": "classifier",
     "patch_dataset": "preprocessing._patches",
-    "pretrained": "_runs._pretrained",
+    "pretrained": "classifier",
     "read_scene": "io",
 }
-_NEED_TENSORFLOW = {"Classifier", "export", "layers", "load", "models", "patch_dataset", "pretrained", "training"}
+_NEED_TENSORFLOW = {"export", "layers", "models", "patch_dataset", "training"}
 
 
 def __getattr__(name: str) -> Any:

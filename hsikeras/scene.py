@@ -14,6 +14,7 @@ __all__ = ["Scene"]
 
 MAX_CLASS_ID = 2**31 - 1
 MAX_CLASSES = 1000
+LARGEST_VALUE = 1e30
 Window = tuple[slice, slice]
 
 
@@ -230,14 +231,19 @@ def check_classes(labels: np.ndarray) -> tuple[int, ...]:
 def has_data(spectra: np.ndarray, nodata: float | None) -> np.ndarray:
     """Which pixels of `(..., bands)` are measurements.
 
-    One band that is NaN, infinite or nodata spoils a pixel. A nodata value of 0 is the exception: 0 is also what a
+    One band that is NaN, huge or nodata spoils a pixel. A nodata value of 0 is the exception: 0 is also what a
     dark band reads, so there the whole spectrum must be 0.
     """
-    valid = np.isfinite(spectra).all(axis=-1) if spectra.dtype.kind == "f" else np.ones(spectra.shape[:-1], bool)
+    valid: Any = is_number(spectra).all(axis=-1) if spectra.dtype.kind == "f" else np.ones(spectra.shape[:-1], bool)
     if nodata is not None:
         missing = is_nodata(spectra, nodata)
         valid &= ~(missing.all(axis=-1) if nodata == 0 else missing.any(axis=-1))
     return valid
+
+
+def is_number(values: np.ndarray) -> np.ndarray:
+    """False for NaN, and for the huge values that programs fill with, which would overflow in any model."""
+    return np.abs(values) < np.float32(LARGEST_VALUE)
 
 
 def is_nodata(values: np.ndarray, nodata: float) -> np.ndarray:

@@ -45,9 +45,11 @@ def untrained(name, scene):
     """A Classifier with random weights, for tests of what comes after training. EdgeKernel's are solved for."""
     if name == "edge-kernel":
         return hk.Classifier(name, patch_size=9).fit(scene, hk.splits.per_class(scene.labels, 5), verbose=False)
-    from hsikeras._runs._stored import Trained
     from hsikeras.classifier import from_trained
+    from hsikeras.training._choice import learner_named
     from hsikeras.training._fit import build_model
+    from hsikeras.training._network import Network
+    from hsikeras.training._trained import Trained
 
     import keras  # isort: skip
 
@@ -55,7 +57,7 @@ def untrained(name, scene):
     recipe = hk.recipes.get(name).replace(**SMALL[name])
     transform = recipe.make_transform().fit(scene)
     model = randomize(build_model(recipe, transform.matrix.shape[1], len(IDS)))
-    return from_trained(Trained(recipe, transform, model, IDS, NAMES, {}))
+    return from_trained(Trained(learner_named(name), recipe, transform, Network(model), IDS, NAMES, {}))
 
 
 def patch_by_patch(model, cube):

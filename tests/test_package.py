@@ -1,3 +1,4 @@
+import ast
 import subprocess
 import sys
 from pathlib import Path
@@ -63,6 +64,44 @@ def test_scene_refuses_bad_labels(labels, message):
 
 def test_scene_keeps_gaps_in_ids_and_reads_nan_as_unlabelled():
     assert hk.Scene(np.zeros((2, 2, 3)), np.array([[14.0, np.nan], [1, 0]])).class_ids == (1, 14)
+
+
+LAYERS = [
+    "_version",
+    "_utils",
+    "scene",
+    "io",
+    "datasets",
+    "splits",
+    "preprocessing",
+    "recipes",
+    "layers",
+    "models",
+    "evaluation",
+    "training",
+    "export",
+    "reporting",
+    "_runs",
+    "classifier",
+    "_workflows",
+    "cli",
+]
+
+
+def test_each_package_imports_only_from_those_before_it():
+    packages = [folder.parent.name for folder in ROOT.glob("hsikeras/*/__init__.py")]
+    assert set(packages) <= set(LAYERS)
+    assert (len(packages) <= 15, sum(name.startswith("_") for name in packages) <= 3) == (True, True)
+    wrong = set()
+    for rank, layer in enumerate(LAYERS):
+        for file in [*ROOT.glob(f"hsikeras/{layer}.py"), *ROOT.glob(f"hsikeras/{layer}/**/*.py")]:
+            for node in ast.walk(ast.parse(file.read_text())):
+                if isinstance(node, ast.Import | ast.ImportFrom):
+                    names = [f"{getattr(node, 'module', '')}.{item.name}".strip(".").split(".") for item in node.names]
+                    used = {name[1] for name in names if name[0] == "hsikeras" and name[1:]}
+                    wrong |= {(file.name, layer, other) for other in used if other not in LAYERS[: rank + 1]}
+    # A scene opens an xarray cube with the readers.
+    assert {item for item in wrong if item[1:] != ("scene", "io")} == set()
 
 
 def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path):

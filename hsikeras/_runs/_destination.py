@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hsikeras._runs._folder import RunFolder
-from hsikeras._utils._atomic import free_name, new_scratch, replace_files
+from hsikeras._utils._atomic import Stranded, free_name, new_scratch, replace_files
 from hsikeras._utils._errors import InputError
 from hsikeras._utils._files import check_output, refuse_inputs
 from hsikeras.io._maps import side_files
@@ -66,6 +66,9 @@ class Destination:
             yield draft
             try:
                 self._take(draft)
+            except Stranded as error:
+                keep = True
+                raise OSError(f"{error} The new ones that are not in place yet are in {draft.path}.") from error
             except (InputError, OSError) as error:
                 keep, kind = True, InputError if isinstance(error, InputError) else OSError
                 raise kind(f"{str(error).rstrip('.')}. The new run is kept in {_set_aside(draft, path)}.") from error

@@ -12,9 +12,7 @@ import numpy as np
 
 from hsikeras._utils._files import read_json, write_json, write_text
 from hsikeras._utils._tables import as_csv
-from hsikeras.scene import Scene
 from hsikeras.splits import Split
-from hsikeras.splits._packing import atlas_of
 from hsikeras.splits._scene_splits import SceneSplits
 
 Rows = Sequence[Mapping[str, Any]]
@@ -60,10 +58,25 @@ class RunFolder:
     def record(self) -> dict[str, Any] | None:
         return read_json(self.metrics) if self.metrics.exists() else None
 
+    @property
+    def model_files(self) -> list[Path]:
+        return [self.description, self.network, self.transform]
+
+    def splits(self) -> SceneSplits | None:
+        """None if it has none, or if they are not those of the model that it holds now."""
+        if not (self._splits.is_file() or self._split.is_file()):
+            return None
+        found = SceneSplits.load(self._splits) if self._splits.is_file() else SceneSplits.of([Split.load(self._split)])
+        model = read_json(self.description) if self.description.is_file() else {}
+        if "split" in model:
+            return found if model["split"] == found.digest() else None
+        recipes = [content["recipe"] for content in (model, self.record() or {}) if "recipe" in content]  # format 2
+        return found if recipes[:1] == recipes[-1:] else None
+
     def split(self) -> Split | SceneSplits | None:
-        if self._splits.is_file():
-            return SceneSplits.load(self._splits)
-        return Split.load(self._split) if self._split.is_file() else None
+        """The split of the only scene, or those of several."""
+        found = self.splits()
+        return found[0] if found and len(found) == 1 else found
 
     def own_files(self) -> set[str]:
         """The names of the files that it holds, without the SavedModels."""
@@ -76,11 +89,8 @@ class RunFolder:
         names: Sequence[str | None] = scenes if len(scenes) > 1 else [None]
         return [*fixed, *map(self.map, names), *map(self.confidence, names)]
 
-    def write_split(self, split: Split, scene: Scene) -> None:
-        if atlas := atlas_of(scene):
-            SceneSplits.of(atlas, split).save(self._splits)
-        else:
-            split.save(self._split)
+    def write_splits(self, splits: SceneSplits) -> None:
+        splits.save(self._splits) if len(splits) > 1 else splits[0].save(self._split)
 
     def write_history(self, history: Sequence[dict[str, float]]) -> None:
         write_text(self.history, as_csv(list(history[0]), [list(row.values()) for row in history]))

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import hashlib
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from hsikeras._runs import _stored
+from hsikeras._runs._folder import RunFolder
 from hsikeras._utils._errors import InputError, unknown
 from hsikeras._utils._files import read_json
-
-if TYPE_CHECKING:
-    from hsikeras.classifier import Classifier
+from hsikeras.preprocessing import Transform
+from hsikeras.splits._scene_splits import SceneSplits
+from hsikeras.training._trained import Trained
 
 
 def weights_folder() -> Path:
@@ -39,25 +41,10 @@ def locate(model: str, scene: str = "indian_pines") -> tuple[Path, dict[str, Any
     return folder, entry
 
 
-def pretrained(model: str, scene: str = "indian_pines") -> Classifier:
-    """A model as we trained it with our first seed. Its `recipe` and `split` are those of that run.
-
-    The weights fit that scene's sensor, bands and classes only. For other data, pass the result as `init` to
-    `Classifier.fit`, or train from scratch.
-    """
-    from hsikeras._runs import _stored
-    from hsikeras.classifier import from_trained
-    from hsikeras.preprocessing import Transform
-    from hsikeras.recipes import Recipe
-    from hsikeras.splits import Split
-    from hsikeras.training._fit import build_model
-
+def read(model: str, scene: str = "indian_pines") -> tuple[Trained, SceneSplits | None]:
     folder, entry = locate(model, scene)
-    transform = Transform.load(folder / "transform.npz")
-    network = build_model(Recipe(**entry["recipe"]), transform.matrix.shape[1], len(entry["classes"]))
+    weights: dict[str, list[np.ndarray]] = {}
     with np.load(folder / "weights.npz", allow_pickle=False) as stored:
-        for layer in network.layers:
-            layer.set_weights([stored[f"{layer.name}.{i}"].astype(np.float32) for i in range(len(layer.weights))])
-    classifier = from_trained(_stored.assemble(entry, transform, network))
-    classifier.split = Split.load(folder / "split.npz")
-    return classifier
+        for layer, number in sorted((name.rpartition(".")[0], int(name.rpartition(".")[2])) for name in stored):
+            weights.setdefault(layer, []).append(stored[f"{layer}.{number}"].astype(np.float32))
+    return _stored.assemble(entry, Transform.load(RunFolder(folder).transform), weights), RunFolder(folder).splits()

@@ -3,63 +3,68 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import hashlib
 import platform
+from collections.abc import Sequence
 from importlib import metadata
 from typing import Any
 
 import numpy as np
 
-from hsikeras._utils._errors import InputError
 from hsikeras._version import __version__
-from hsikeras.evaluation import score_split
-from hsikeras.evaluation._regions import Regions
 from hsikeras.recipes import Recipe
 from hsikeras.scene import Scene
-from hsikeras.splits import Split
-from hsikeras.splits._packing import atlas_of
 from hsikeras.splits._positions import Positions
+from hsikeras.training._trained import Fitted
 
 
-def check_seed(seed: int) -> None:
-    if not 0 <= seed < 2**32:
-        raise InputError(f"The seed must be a whole number from 0 to {2**32 - 1}, not {seed}.")
-
-
-def split_scores(scene: Scene, recipe: Recipe, split: Split, predicted: np.ndarray) -> dict[str, Any]:
-    """The scores on the test pixels, with OA's interval and the leakage."""
-    scores = score_split(split, predicted, recipe.patch_size, per_pixel=recipe.per_pixel, class_names=scene.class_names)
-    scores["split"]["rule"] = f"{recipe.sampling}:{recipe.train}"
-    at = Positions.of(split.train + split.val + split.test, scene)
-    found, tested = predicted[tuple(at.pixels.T)], split.test[tuple(at.pixels.T)] > 0
-    interval = Regions.of(at).interval(tested & (found > 0), found == at.ids)
-    return {**scores, "oa_interval": interval, "optimistic": scores["leakage"]["inside"] > 0}
-
-
-def make_record(
-    scene: Scene, recipe: Recipe, scores: dict[str, Any], seed: int, seconds: dict[str, float], pixels: int
-) -> dict[str, Any]:
+def make_record(fitted: Fitted, scores: dict[str, Any], seconds: float, pixels: int) -> dict[str, Any]:
+    """For a model that mapped this many pixels in that time."""
+    trained, scenes = fitted.trained, fitted.scenes
+    known = [
+        ({"name": s.name, "fingerprint": fingerprint(s)}, source(s, fitted.splits.at, k)) for k, s in enumerate(scenes)
+    ]
     record = {
-        "model": recipe.model,
-        "scene": scene.name,
-        "scene_fingerprint": fingerprint(scene),
-        "seed": int(seed),
+        "model": trained.recipe.model,
+        "title": trained.learner.entry.title,
+        "scene": scenes.common.name,
+        "scene_fingerprint": known[0][0]["fingerprint"],
+        "seed": int(fitted.seed),
         **scores,
-        "recipe": dataclasses.asdict(recipe),
-        "seconds": {name: round(value, 2) for name, value in seconds.items()},
+        "recipe": dataclasses.asdict(trained.recipe),
+        "learner": list(trained.learner.fields),
+        "parameters": trained.model.parameters,
+        "seconds": {"train": round(fitted.seconds, 2), "predict": round(seconds, 4)},
         "predicted_pixels": pixels,
-        "versions": _versions(),
+        "versions": dict(_versions()),
+        "sources": [facts for _, facts in known],
     }
-    if atlas := atlas_of(scene):
-        record["scenes"] = [{"name": own.name, "fingerprint": fingerprint(own)} for own in atlas.scenes]
+    if len(scenes) > 1:
+        record["scenes"] = [named for named, _ in known]
+    if fitted.history:
+        record["training"] = training_summary(fitted.history, trained.recipe)
+    if trained.learner.unstorable:
+        record["no_model"] = trained.learner.unstorable
     return record
 
 
-def fingerprint(scene: Scene) -> str:
+def source(scene: Scene, labelled: Positions, number: int) -> dict[str, Any]:
+    """A scene's place, and a digest of rows that have labels. The fingerprint's rows may hold nothing but fill."""
+    rows = labelled.places[labelled.span(number), 1]
+    chosen = sorted({int(rows[len(rows) * quarter // 4]) for quarter in (1, 2, 3) if len(rows)})
+    return {
+        "rows": chosen,
+        "digest": fingerprint(scene, chosen),
+        "crs": scene.crs,
+        "geotransform": labelled.grids[number].geotransform,
+    }
+
+
+def fingerprint(scene: Scene, rows: Sequence[int] | None = None) -> str:
     """Recognises a cube in any file format, by its shape and three of its rows. Stored in runs: never change it."""
     digest = hashlib.sha256(str(tuple(map(int, scene.shape))).encode())
-    for quarter in (1, 2, 3):
-        row = scene.shape[0] * quarter // 4
+    for row in [scene.shape[0] * quarter // 4 for quarter in (1, 2, 3)] if rows is None else rows:
         digest.update(np.nan_to_num(scene.cube[row : row + 1, :].astype("<f4")).tobytes())
     return digest.hexdigest()[:16]
 
@@ -73,6 +78,7 @@ def training_summary(history: list[dict[str, float]], recipe: Recipe) -> dict[st
     return {"epochs": len(history), "kept_epoch": kept["epoch"], "val_accuracy": kept.get("val_accuracy")}
 
 
+@functools.cache
 def _versions() -> dict[str, str]:
     versions = {"hsikeras": __version__, "python": platform.python_version()}
     for package in ("tensorflow", "tensorflow-cpu", "keras", "numpy", "scikit-learn"):

@@ -3,46 +3,32 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import keras
-
 from hsikeras._runs._folder import RunFolder
-from hsikeras._runs._network import read_network, write_network
 from hsikeras._utils._errors import InputError
 from hsikeras._utils._files import read_json, write_json
-from hsikeras._utils._palette import Color
-from hsikeras._utils._tensorflow import check_backend
 from hsikeras._version import __version__
 from hsikeras.preprocessing import Transform
 from hsikeras.recipes import Recipe
-from hsikeras.training._fit import build_model
+from hsikeras.splits._scene_splits import SceneSplits
+from hsikeras.training._choice import learner_named
+from hsikeras.training._learner import Weights
+from hsikeras.training._trained import Trained
 
-FORMAT_VERSION = 2  # 2 only added to 1, whose files are read as they are: recipe fields, units, several scenes
-FILES = ("classifier.json", "model.keras", "transform.npz")
-
-
-@dataclass(frozen=True)
-class Trained:
-    """All that prediction needs."""
-
-    recipe: Recipe
-    transform: Transform
-    model: keras.Model
-    class_ids: tuple[int, ...]
-    class_names: Mapping[int, str]
-    class_colors: Mapping[int, Color]
+FORMAT_VERSION = 3  # each has only added to the one before, whose files are read as they are
 
 
-def write(trained: Trained, folder: Path) -> None:
-    """Write into an existing folder. classifier.json comes last, so a folder that has it is complete."""
-    write_network(trained.model, folder / "model.keras")
-    trained.transform.save(folder / "transform.npz", overwrite=True)
-    write_json(folder / "classifier.json", describe(trained))
+def write(trained: Trained, splits: SceneSplits | None, folder: RunFolder) -> None:
+    """Into a draft. `splits` are those that it was trained on: a split beside it is believed only if it is the same."""
+    from hsikeras.models._keras_file import write_network
+
+    write_network(trained.network("saved"), folder.network)
+    trained.transform.save(folder.transform)
+    write_json(folder.description, {**describe(trained), "split": splits and splits.digest()})
 
 
 def describe(trained: Trained) -> dict[str, Any]:
@@ -57,36 +43,30 @@ def describe(trained: Trained) -> dict[str, Any]:
     }
 
 
-def read(folder: Path) -> Trained:
-    check_backend()
-    for name in FILES:
-        if not (folder / name).is_file():
-            problem = f"it has no {name}" if folder.is_dir() else "there is no such folder"
-            resume = (
-                " Its training is unfinished: go on with --resume." if RunFolder(folder).checkpoint.exists() else ""
-            )
-            raise InputError(f"{folder} is not a run: {problem}.{resume or ' Give one made by `classify` or `train`.'}")
-    content = read_json(folder / "classifier.json")
+def read(folder: RunFolder) -> Trained:
+    if missing := next((file for file in folder.model_files if not file.is_file()), None):
+        if reason := (folder.record() or {}).get("no_model"):
+            raise InputError(f"{folder.path} holds a map and its scores, but no model: {reason} Fit it again to map.")
+        problem = f"it has no {missing.name}" if folder.path.is_dir() else "there is no such folder"
+        remedy = "Give one made by `classify` or `train`."
+        if folder.checkpoint.exists():
+            remedy = "Its training is unfinished: go on with --resume."
+        raise InputError(f"{folder.path} is not a run: {problem}. {remedy}")
+    content = read_json(folder.description)
     _check_version(content, folder)
-    transform = Transform.load(folder / "transform.npz")
-
-    def rebuild() -> keras.Model:
-        with _damage_reported():
-            return build_model(Recipe(**content["recipe"]), transform.matrix.shape[1], len(content["classes"]))
-
-    return assemble(content, transform, read_network(folder / "model.keras", rebuild))
+    return assemble(content, Transform.load(folder.transform), folder.network)
 
 
-def assemble(content: Any, transform: Transform, model: keras.Model) -> Trained:
+def assemble(content: Any, transform: Transform, source: Path | Weights) -> Trained:
     """The inverse of `describe`."""
     with _damage_reported():
-        classes = content["classes"]
+        classes, recipe = content["classes"], Recipe(**content["recipe"])
+        ids = tuple(item["id"] for item in classes)
         names = {item["id"]: item["name"] for item in classes if item["name"]}
         colors = {item["id"]: tuple(item["color"]) for item in classes if item["color"]}
-        trained = Trained(Recipe(**content["recipe"]), transform, model, tuple(c["id"] for c in classes), names, colors)
-    if (model.inputs[0].shape[-1], model.outputs[0].shape[-1]) != (transform.matrix.shape[1], len(classes)):
-        raise InputError(f"The run's files do not belong together. Take all of {', '.join(FILES)} from one run.")
-    return trained
+    learner = learner_named(recipe.model)
+    model = learner.restore(recipe, transform.matrix.shape[1], len(ids), source)
+    return Trained(learner, recipe, transform, model, ids, names, colors)
 
 
 @contextmanager
@@ -97,12 +77,12 @@ def _damage_reported() -> Iterator[None]:
         raise InputError(f"The run's classifier.json is damaged ({error!r}). Restore it from a copy.") from error
 
 
-def _check_version(content: Any, folder: Path) -> None:
+def _check_version(content: Any, folder: RunFolder) -> None:
     version = content.get("format_version") if isinstance(content, dict) else None
     if not isinstance(version, int):
-        raise InputError(f"{folder / 'classifier.json'} has no format_version. Restore it from a copy.")
+        raise InputError(f"{folder.description} has no format_version. Restore it from a copy.")
     if version > FORMAT_VERSION:
         raise InputError(
-            f"{folder} has format version {version}, and hsikeras {__version__} reads up to {FORMAT_VERSION}. "
+            f"{folder.path} has format version {version}, and hsikeras {__version__} reads up to {FORMAT_VERSION}. "
             "Upgrade hsikeras."
         )

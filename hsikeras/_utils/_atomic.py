@@ -15,6 +15,10 @@ from hsikeras._utils._errors import InputError
 PathLike = str | os.PathLike[str]
 
 
+class Stranded(OSError):
+    """A failed replacement could not be undone."""
+
+
 def new_scratch(parent: Path) -> Path:
     """A hidden folder with a short name, since Windows limits a path to 260 characters.
 
@@ -82,7 +86,7 @@ def _undo(steps: list[tuple[Path, Path]], aside: Path) -> None:
             try:
                 shutil.move(target, source)  # it copies where it cannot rename
             except OSError as error:
-                raise OSError(f"Cannot put {source} back ({error}). The earlier files are in {aside}.") from error
+                raise Stranded(f"Cannot put {source} back ({error}). The earlier files are in {aside}.") from error
 
 
 class Outputs(ExitStack):

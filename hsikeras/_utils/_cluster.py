@@ -120,15 +120,15 @@ def _workers(client: Any) -> Workers:
 
 def share(client: Any, value: Any) -> Any:
     """A future of `value`. It travels inside a task and is not scattered, so a lost worker cannot lose it."""
-    return client.submit(pickle.loads, _sealed(value), pure=False)
+    return client.submit(pickle.loads, seal(value), pure=False)
 
 
 def submit(client: Any, function: Callable[..., Any], shared: Any, *arguments: Any) -> Any:
     """A future of `function(value, *arguments)`, where `shared` is what `share` gave for the value."""
-    return client.submit(_call, _sealed((function, arguments)), shared, pure=False, retries=RETRIES)
+    return client.submit(_call, seal((function, arguments)), shared, pure=False, retries=RETRIES)
 
 
-def _sealed(value: Any) -> bytes:
+def seal(value: Any) -> bytes:
     """Bytes that only a worker's task opens. The scheduler would import TensorFlow and look for the cube's file."""
     import cloudpickle
 

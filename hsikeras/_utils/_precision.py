@@ -48,11 +48,11 @@ def in_bfloat16() -> bool:
 @contextmanager
 def arithmetic(precision: str) -> Iterator[None]:
     """Graphs that run in this block use the precision, if this process can."""
-    import tensorflow as tf
-
     if precision == "float32" or obstacle():
         yield
         return
+    import tensorflow as tf
+
     before = in_bfloat16()
     tf.config.optimizer.set_experimental_options({_OPTION: True})
     try:

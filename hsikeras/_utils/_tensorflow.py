@@ -47,6 +47,7 @@ def load_tensorflow() -> None:
 
 def check_backend() -> None:
     """Keras cannot change its backend once the user has imported it."""
+    load_tensorflow()
     backend = importlib.import_module("keras").config.backend()
     if backend != "tensorflow":
         raise InputError(

@@ -3,132 +3,136 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Mapping, Sequence
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from hsikeras._runs._destination import Destination
-from hsikeras._runs._records import check_seed
+from hsikeras._runs._records import make_record
+from hsikeras._utils import _words
 from hsikeras._utils._display import Shown, Table
 from hsikeras._utils._errors import InputError
 from hsikeras._utils._files import PathLike
-from hsikeras._utils._progress import log
+from hsikeras._utils._progress import log, progress, stderr
 from hsikeras._workflows import _run
-from hsikeras._workflows._fold_models import fold_model
 from hsikeras._workflows._inputs import SceneArguments, apply_settings, as_settings
 from hsikeras._workflows._mapping import Drawn, Mapped, check_min_confidence, map_scenes
-from hsikeras.evaluation._coverage import Coverage, near_labels
+from hsikeras.classifier import Classifier, from_trained
+from hsikeras.evaluation._coverage import Coverage, share_near_labels
 from hsikeras.evaluation._estimate import Assessment, Plan
+from hsikeras.evaluation._folds import Fold
 from hsikeras.io._geometry import map_coordinates
-from hsikeras.preprocessing._survey import measured_labels
+from hsikeras.io._lazy import files_of
+from hsikeras.preprocessing._scene_set import SceneSet
 from hsikeras.recipes._recipe import patch_geometry
-from hsikeras.recipes._registry import builder_path, entry
 from hsikeras.reporting import _trust
-from hsikeras.scene import Scene, as_labels, check_classes
-from hsikeras.splits import Split
-from hsikeras.splits._packing import as_one_scene, facts_of, gather, reaching, scenes_of
-from hsikeras.splits._positions import Positions
-from hsikeras.training._adapt import adapted, fit_transform
-
-if TYPE_CHECKING:
-    from hsikeras.classifier import Classifier
+from hsikeras.scene import Scene
+from hsikeras.splits._scene_splits import SceneSplits
+from hsikeras.training import _job
+from hsikeras.training._choice import Choice
+from hsikeras.training._learner import Learner
+from hsikeras.training._trained import Fitted, fit
 
 DEFAULT_MODEL = "edge-kernel"
 
 
-@dataclass(frozen=True)
 class Options:
     """Checked as they are made, before any file is read."""
 
-    model: str = DEFAULT_MODEL
-    folds: int = 5
-    min_confidence: float = 0
-    seed: int = 0
-    settings: Mapping[str, Any] = dataclasses.field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        builder_path(self.model)
-        check_min_confidence(self.min_confidence)
-        check_seed(self.seed)
-        if not isinstance(self.folds, int | np.integer) or self.folds < 0 or self.folds == 1:
-            raise InputError(f"Cross-validation needs 2 or more folds, or 0 to skip it, not {self.folds}.")
+    def __init__(self, model: Any, folds: int, min_confidence: float, seed: int, settings: Mapping[str, Any]) -> None:
+        if not isinstance(folds, int | np.integer) or folds < 0 or folds == 1:
+            raise InputError(f"Cross-validation needs 2 or more folds, or 0 to skip it, not {folds}.")
+        self.choice = Choice.of(DEFAULT_MODEL if model is None else model)
+        self.folds, self.min_confidence, self.run = int(folds), check_min_confidence(min_confidence), _job.Options(seed)
+        self.settings = {**as_settings(self.choice.changes), **settings}
 
 
 @dataclass(frozen=True)
 class _Assessed:
     """A model fitted on every label, and what the folds said."""
 
-    fitted: _run.Fitted
+    fitted: Fitted
     assessment: Assessment
     options: Options
 
     def record(self, drawn: Drawn) -> dict[str, Any]:
         fitted, total, options = self.fitted, Coverage.total(drawn.coverage), self.options
-        labels, classifier, mapped = fitted.split.train, fitted.classifier, max(int(total.pixels.sum()), 1)
-        areas = total.areas(classifier.class_ids, classifier.class_names, doubtful=options.min_confidence > 0)
-        labelled = dict(zip(*np.unique(labels[labels > 0], return_counts=True), strict=True))
+        labels, trained, mapped = fitted.splits.at.ids, fitted.trained, max(int(total.pixels.sum()), 1)
+        areas = total.areas(trained.class_ids, trained.class_names, doubtful=options.min_confidence > 0)
         scores = {
             "estimate": self.assessment.estimate,
-            "folds": int(options.folds),
-            "reach": patch_geometry(classifier.recipe).reach,
+            "folds": options.folds,
+            "reach": patch_geometry(trained.recipe).reach,
             "temperature": self.assessment.temperature,
-            "labels": {"pixels": int(np.count_nonzero(labels)), **self.assessment.findings},
+            "labels": {"pixels": len(labels), **self.assessment.findings},
             "map": {
                 "near_share": total.near / mapped,
-                "agreement": float(np.mean((drawn.on_labels == labels)[labels > 0])),
+                "agreement": float(np.mean(drawn.found == labels)),
                 "mean_confidence": total.confidence / mapped,
-                "min_confidence": float(options.min_confidence),
+                "min_confidence": options.min_confidence,
                 "doubtful_share": float(total.pixels[0] / mapped),
             },
-            "classes": [{**row, "labelled": int(labelled.get(row["id"], 0))} for row in areas],
+            "classes": [{**row, "labelled": int(np.count_nonzero(labels == row["id"]))} for row in areas],
         }
-        return _run.record_of(fitted, scores, drawn.seconds, drawn.pixels)
+        return make_record(fitted, scores, drawn.seconds, drawn.pixels)
 
-    def publish(self, folder: Destination, maps: Iterable[Mapped]) -> dict[str, Any]:
-        return _run.publish(folder, self.fitted, maps, self.record, analyst=True)
+    def publish(self, destination: Destination, maps: Iterable[Mapped]) -> dict[str, Any]:
+        return _run.publish(destination, self.fitted, maps, self.record, analyst=True)
 
 
-def _assess(scene: Scene, options: Options, *, verbose: bool) -> _Assessed:
-    check_classes(as_labels(scene.labels))
-    recipe = apply_settings(adapted(options.model, scene), options.settings).replace(val=0, monitor=None)
-    reach = patch_geometry(recipe).reach
-    scene = reaching(scene, reach)
-    recipe, transform = fit_transform(recipe, scene)
-    labels = measured_labels(scene, scene.labels, transform.bands)
-    check_classes(labels)
-
-    at = Positions.of(labels, scene)
-    plan = Plan(at, options.folds, reach, options.seed, thorough=entry(recipe.model).solved)
-    near_share = near_labels(labels, reach).sum() / sum(np.prod(facts.shape[:2]) for facts in facts_of(scene))
-    with fold_model(recipe, transform, scene, at, plan, options.seed, verbose=verbose) as model:
-        assessment = plan.run(model, scene.class_names, min(float(near_share), 1))
+def _assess(scenes: SceneSet, options: Options, *, verbose: bool) -> _Assessed:
+    learner, recipe = options.choice.on(scenes, catalogue=False)
+    log.info(f"{learner.entry.title} on {scenes}, seed {options.run.seed}.")
+    recipe = apply_settings(recipe, options.settings).replace(val=0, monitor=None)
+    every = SceneSplits.training_on(scenes.require_labels())
+    job = _job.prepare(recipe, scenes, every, None, dataclasses.replace(options.run, verbose=verbose))
+    assessment = _cross_validate(learner, job, options.folds)
     for suspect in assessment.findings["suspects"]:
-        own = scenes_of(scene)[suspect["scene"]]
+        own = scenes[suspect["scene"]]
         point = map_coordinates(own, np.array([suspect["row"]]), np.array([suspect["col"]]))
         suspect.update(scene=own.name, xy=point and [float(axis[0]) for axis in point])
-
-    nothing = np.zeros_like(labels)
-    fitted = _run.fit(
-        recipe, scene, Split(labels, nothing, nothing), options.seed, transform=transform, verbose=verbose
-    )
+    fitted = fit(learner, job)
     if assessment.temperature is not None:
-        from hsikeras.training._calibrate import scale_temperature
-
-        scale_temperature(fitted.classifier.model, assessment.temperature)
+        fitted.trained.model.scale_temperature(assessment.temperature)
     return _Assessed(fitted, assessment, options)
+
+
+def _cross_validate(learner: Learner, job: _job.Job, folds: int) -> Assessment:
+    reach, began = patch_geometry(job.recipe).reach, time.monotonic()
+    plan = Plan(job.train, folds, reach, job.options.seed, thorough=learner.cheap_folds)
+    verbose = job.options.verbose and len(plan) > 0
+    learner.check(job.recipe, job.bands, len(job.class_ids))
+    if slow := verbose and learner.has_epochs:
+        log.warning(
+            f"{learner.entry.title} is trained {len(plan) + 1} times, once for each fold and once for the map: about "
+            f"{_words.minutes((len(plan) + 1) * learner.minutes(job))} on two cores. --folds 2 is quicker, and "
+            "--folds 0 skips the estimates."
+        )
+    with progress("Cross-validating", len(plan), show=verbose) as update:
+
+        def predict(todo: Sequence[Fold]) -> Iterator[tuple[Sequence[int], np.ndarray]]:
+            for done, result in enumerate(learner.held_out(job, todo), 1):
+                update(done, f"fold {done} of {len(plan)}")
+                if slow and done == 1:
+                    minutes = (time.monotonic() - began) / 60 * len(plan)
+                    stderr.print(f"At this pace, the rest takes {_words.minutes(minutes)}.")
+                yield result
+
+        near_share = share_near_labels(job.scenes, job.train, reach, job.transform.bands) if len(plan) else 1
+        return plan.run(predict, job.scenes.common.class_names, near_share)
 
 
 def classify_into(source: SceneArguments, out: Path, options: Options, *, overwrite: bool) -> dict[str, Any]:
     """The command, which holds one scene's maps at a time. Returns the content of metrics.json."""
-    folder = Destination.checked(out, overwrite=overwrite)
-    scene = gather(source.open_all())
-    log.info(f"{entry(options.model).title} on {_run.described(scene)}, seed {options.seed}.")
-    assessed = _assess(scene, options, verbose=True)
-    fitted = assessed.fitted
-    return assessed.publish(folder, map_scenes(fitted.classifier, fitted.scene, options.min_confidence))
+    destination = Destination.checked(out, overwrite=overwrite)
+    scenes = SceneSet(opened := source.open_all())
+    destination = destination.sparing(source.files(opened), scenes.names)
+    assessed = _assess(scenes, options, verbose=True)
+    return assessed.publish(destination, map_scenes(assessed.fitted, options.min_confidence))
 
 
 class Classification(Shown):
@@ -144,16 +148,19 @@ class Classification(Shown):
 
     def __init__(self, assessed: _Assessed, maps: list[Mapped], *, as_lists: bool) -> None:
         self._assessed, self._maps = assessed, maps
-        self.classifier: Classifier = assessed.fitted.classifier
+        self.classifier: Classifier = from_trained(assessed.fitted.trained, assessed.fitted.splits)
+        self.classifier.history = assessed.fitted.history
         self.map: Any = [item.classes for item in maps] if as_lists else maps[0].classes
         self.confidence: Any = [item.confidence for item in maps] if as_lists else maps[0].confidence
-        self.metrics = assessed.record(Drawn.of(assessed.fitted.scene, self.classifier, maps, None, analyst=True))
+        self.metrics = assessed.record(Drawn.of(assessed.fitted, maps, None, analyst=True))
         self.estimate: dict[str, Any] = self.metrics["estimate"]
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write the run folder that `hsikeras classify` writes."""
-        run = Destination.checked(Path(folder), overwrite=overwrite)
-        self._assessed.publish(run, self._maps)
+        scenes = self._assessed.fitted.scenes
+        inputs = [file for scene in scenes for file in files_of(scene.cube)]
+        destination = Destination.checked(Path(folder), overwrite=overwrite).sparing(inputs, scenes.names)
+        _run.check_complete(self._assessed.publish(destination, self._maps), folder)
 
     def _parts(self) -> list[str | Table]:
         return [*_trust.verdict(self.metrics), _trust.class_table(self.metrics)]
@@ -161,7 +168,7 @@ class Classification(Shown):
 
 def classify(
     scene: Scene | Sequence[Scene],
-    model: str = DEFAULT_MODEL,
+    model: Any = DEFAULT_MODEL,
     *,
     folds: int = 5,
     min_confidence: float = 0,
@@ -173,16 +180,19 @@ def classify(
 
     Args:
         scene: With labels; or a list of scenes with the same bands, whose classes are joined by name or id.
-        model: A name from `recipes.names`. A network is trained once for each fold, which takes minutes each.
+        model: A name from `recipes.names`, or anything else that `Classifier` takes. A network is trained once for
+            each fold, which takes minutes each.
         folds: For each of the two estimates; 0 skips them, and leaves the confidence uncalibrated.
         min_confidence: Pixels whose class has a lower probability are 0 in the map.
         seed: For the folds and the model.
         verbose: Show progress on stderr.
         **changes: Recipe fields to change, such as `patch_size=11`.
     """
+    if isinstance(model, np.ndarray):
+        raise InputError(
+            "The second argument is the model. Put the labels in the scene: classify(Scene(cube, labels))."
+        )
     options = Options(model, folds, min_confidence, seed, as_settings(changes))
-    assessed = _assess(as_one_scene(scene), options, verbose=verbose)
-    fitted = assessed.fitted
-    maps = list(map_scenes(fitted.classifier, fitted.scene, min_confidence, verbose=verbose))
-
+    assessed = _assess(SceneSet.of(scene), options, verbose=verbose)
+    maps = list(map_scenes(assessed.fitted, min_confidence, verbose=verbose))
     return Classification(assessed, maps, as_lists=isinstance(scene, Sequence))

@@ -14,6 +14,7 @@ from hsikeras._workflows._inputs import SceneArguments, open_run
 from hsikeras.evaluation import score
 from hsikeras.evaluation._metrics import audit
 from hsikeras.evaluation._regions import Regions
+from hsikeras.preprocessing._scene_set import grid_of
 from hsikeras.recipes._recipe import patch_geometry
 from hsikeras.scene import Scene, as_labels, ids_in
 from hsikeras.splits import Split
@@ -33,13 +34,13 @@ class _Tested:
 
 
 def evaluate(run: str, source: SceneArguments) -> dict[str, Any]:
-    """If a scene is one of the run's own, the result has its leakage; otherwise `leakage` is None."""
+    """If a scene is one of the run's own or lies by one, the result has its leakage; otherwise `leakage` is None."""
     classifier, lineage = open_run(run), Lineage.of(run)
     names, sizes, own = dict(classifier.class_names), np.zeros(2, int), False
     columns: list[np.ndarray] = []
     trained: set[int] = set()
     for scene in source.open_all_for(classifier):
-        tested = _test(classifier, scene, lineage.split_on(scene))
+        tested = _test(classifier, scene, lineage)
         tested.values[4:] += sum(part.shape[1] for part in columns)  # no two scenes share a region's number
         columns.append(tested.values)
         names = {**scene.class_names, **names}
@@ -56,7 +57,7 @@ def evaluate(run: str, source: SceneArguments) -> dict[str, Any]:
 
     scores = score(truth[None], predicted[None], names)
     scores |= {"oa_interval": Regions(whole, block).interval(predicted > 0, predicted == truth), "leakage": None}
-    if own:
+    if own or overlap.any():
         scores["leakage"] = {**audit(truth, predicted, inside > 0, overlap > 0), "inherited": lineage.inherited}
         train, val = sizes.tolist()
         scores["split"] = {
@@ -68,8 +69,9 @@ def evaluate(run: str, source: SceneArguments) -> dict[str, Any]:
     return scores
 
 
-def _test(classifier: Classifier, scene: Scene, split: Split | None) -> _Tested:
+def _test(classifier: Classifier, scene: Scene, lineage: Lineage) -> _Tested:
     test = labels = as_labels(scene.labels)
+    split, geometry = lineage.split_of(own := lineage.numbers_of(scene)), patch_geometry(classifier.recipe)
     seen = np.zeros((2, *labels.shape), bool)
     if split is not None:
         used = split.train + split.val
@@ -82,9 +84,11 @@ def _test(classifier: Classifier, scene: Scene, split: Split | None) -> _Tested:
                     f"{scene.name} is the run's own, so its {left_out} training and validation pixels are left out."
                 )
             test = labels * (used == 0)
-        seen = np.array(exposure(split, patch_geometry(classifier.recipe)))
+        seen = np.array(exposure(split, geometry))
     if not test.any():
         return _Tested(np.empty((6, 0), int), split)
+    at = Positions.of(test, [grid_of(scene)])
+    seen = seen[:, test > 0] | [lineage.near_training(at, times * geometry.reach, own) for times in (1, 2)]
     predicted, regions = classifier.predict(scene, where=test, verbose=True), Regions.of(Positions.of(labels))
     numbers = (np.unique(part[test[labels > 0] > 0], return_inverse=True)[1] for part in (regions.whole, regions.block))
-    return _Tested(np.array([test[test > 0], predicted[test > 0], *seen[:, test > 0], *numbers], int), split)
+    return _Tested(np.array([test[test > 0], predicted[test > 0], *seen, *numbers], int), split)

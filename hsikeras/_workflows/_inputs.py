@@ -6,19 +6,20 @@ import dataclasses
 import functools
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hsikeras import datasets
-from hsikeras._runs._lineage import PRETRAINED
-from hsikeras._runs._pretrained import pretrained
 from hsikeras._utils._errors import InputError
-from hsikeras._utils._tensorflow import load_tensorflow
 from hsikeras.io._cubes import Hints, read_cube, scenes_in
+from hsikeras.io._envi import data_files, header_of
 from hsikeras.io._labels import label_grids, read_labels
+from hsikeras.io._lazy import files_of
+from hsikeras.io._source import Source
 from hsikeras.recipes import Recipe
+from hsikeras.recipes._recipe import OWN_PREFIX
 from hsikeras.scene import Scene
 
 if TYPE_CHECKING:
@@ -56,6 +57,14 @@ class SceneArguments:
         """Left on disk, with the classifier's band count to settle the axes and its names to number the classes."""
         hints = Hints(self.axes, bands=classifier.transform.input_bands, usual_nodata=classifier.transform.nodata)
         return self._open(hints, True, classifier.class_names)
+
+    def files(self, scenes: Iterable[Scene], *more: str | None) -> list[Path]:
+        """What these scenes, their labels and `more` label files were read from, and no output may replace."""
+        found = [file for name in (*(self.labels or ()), self.white, self.dark, *more) if name for file in _files(name)]
+        for name, scene in zip(getattr(scenes, "paths", self.scenes), scenes, strict=False):
+            known = files_of(scene.cube)
+            found += [*known, *(_files(name) if not known or not Path(name).is_dir() else ())]
+        return found
 
     def relabel(self, scene: Scene, path: str) -> Sequence[Scene]:
         """The scenes that `scene` stands for, with other labels under the same class ids."""
@@ -109,14 +118,26 @@ def _catalogued(name: str, folder: Path = Path()) -> bool:
     return False
 
 
+def _files(name: str | Path) -> list[Path]:
+    """The file with its other half, if it is one of an ENVI pair; or the files in a folder."""
+    try:
+        path = Source.parse(name, folder=True).path
+    except InputError:  # a catalogue name
+        return []
+    if path.is_dir():
+        return list(path.iterdir())
+    header = header_of(path)
+    return [path, *([header] if header else []), *(data_files(path) if header == path else [])]
+
+
 def open_run(run: str) -> Classifier:
+    from hsikeras._runs._lineage import PRETRAINED
+    from hsikeras.classifier import load, pretrained
+
     if not run.startswith(PRETRAINED) and not Path(run).is_dir():
         raise InputError(
             f"{run} is not a run folder. Give a folder made by `classify` or `train`, or pretrained:MODEL."
         )
-    load_tensorflow()
-    from hsikeras.classifier import load
-
     return pretrained(run.removeprefix(PRETRAINED)) if run.startswith(PRETRAINED) else load(run)
 
 
@@ -155,7 +176,12 @@ def as_settings(changes: Mapping[str, Any]) -> dict[str, Any]:
 def apply_settings(recipe: Recipe, settings: Mapping[str, Any]) -> Recipe:
     """A name is a recipe field or, as `model.NAME`, an argument of the model's builder."""
     fields = {name: value for name, value in settings.items() if not name.startswith("model.")}
-    if fixed := fields.keys() & {"model", "model_args", "per_pixel", "published"}:
+    if fixed := fields.keys() & {
+        "model",
+        "model_args",
+        "published",
+        *["per_pixel"] * (not recipe.model.startswith(OWN_PREFIX)),
+    }:
         raise InputError(
             f"--set cannot change {min(fixed)}. Use --model for the model, and model.NAME for its arguments."
         )

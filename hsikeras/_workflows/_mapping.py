@@ -17,10 +17,10 @@ from hsikeras.evaluation._coverage import Coverage
 from hsikeras.io._maps import Legend, open_map
 from hsikeras.recipes._recipe import patch_geometry
 from hsikeras.scene import Scene
-from hsikeras.splits._packing import atlas_of, facts_of, scenes_of
+from hsikeras.training._streaming import decide
+from hsikeras.training._trained import Fitted, Trained
 
 if TYPE_CHECKING:
-    from hsikeras.classifier import Classifier
     from hsikeras.reporting._viewer import View
 
 
@@ -40,28 +40,17 @@ def check_min_confidence(value: float) -> float:
     return float(value)
 
 
-def legend_of(classifier: Classifier) -> Legend:
-    from hsikeras.classifier import trained_of
-
-    return Legend.of(classifier.class_ids, classifier.class_names, trained_of(classifier).class_colors)
+def legend_of(trained: Trained) -> Legend:
+    return Legend.of(trained.class_ids, trained.class_names, trained.class_colors)
 
 
 def strips(
-    classifier: Classifier,
-    scene: Scene,
-    scheduler: Any = None,
-    min_confidence: float = 0,
-    *,
-    precision: str,
-    verbose: bool = True,
+    trained: Trained, scene: Scene, min_confidence: float = 0, **options: Any
 ) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
-    """The rows, class ids and confidence of each full-width row of tiles."""
-    from hsikeras.classifier import stream
-    from hsikeras.training._streaming import decide
-
+    """The rows, class ids and confidence of each full-width row of tiles. The options are those of `stream`."""
     decided = (
-        (window[0], *decide(probabilities, classifier.class_ids))
-        for window, probabilities in stream(classifier, scene, None, scheduler, verbose, precision)
+        (window[0], *decide(probabilities, trained.class_ids))
+        for window, probabilities in trained.stream(scene, **options)
     )
     for rows, tiles in itertools.groupby(decided, lambda tile: tile[0]):
         _, ids, top = zip(*tiles, strict=True)
@@ -70,25 +59,18 @@ def strips(
 
 
 def map_scenes(
-    classifier: Classifier,
-    fitted_on: Scene,
-    min_confidence: float = 0,
-    *,
-    precision: str = "float32",
-    verbose: bool = True,
+    fitted: Fitted, min_confidence: float = 0, *, precision: str = "float32", verbose: bool = True
 ) -> Iterator[Mapped]:
-    scenes = scenes_of(fitted_on)
-    alone = len(scenes) == 1
-    with progress("Mapping", len(scenes), show=verbose and not alone) as update:
-        for done, scene in enumerate(scenes, 1):
-            began = time.perf_counter()
+    scenes, model = fitted.scenes, fitted.trained.model
+    options: dict[str, Any] = {"precision": precision, "verbose": verbose and len(scenes) == 1, "familiar": True}
+    with progress("Mapping", len(scenes), show=verbose and len(scenes) > 1) as update:
+        for number, scene in enumerate(scenes):
+            began = time.perf_counter() - model.startup
             classes, confidence = np.zeros(scene.shape[:2], np.int32), np.zeros(scene.shape[:2], np.float32)
-            for rows, ids, top in strips(
-                classifier, scene, None, min_confidence, precision=precision, verbose=verbose and alone
-            ):
+            for rows, ids, top in strips(fitted.trained, scenes.reconciled(number), min_confidence, **options):
                 classes[rows], confidence[rows] = ids, top
-            yield Mapped(scene, classes, confidence, time.perf_counter() - began)
-            update(done, f"scene {done} of {len(scenes)}")
+            yield Mapped(scene, classes, confidence, time.perf_counter() - model.startup - began)
+            update(number + 1, f"scene {number + 1} of {len(scenes)}")
 
 
 @dataclass
@@ -96,46 +78,41 @@ class Drawn:
     """What is kept of the maps.
 
     Attributes:
-        on_labels: The classes, on the grid that the model was fitted on.
+        found: The class of each pixel of the splits.
+        first: The map of the first scene.
         coverage: Each scene's areas.
         views: Small pictures of the first scenes.
     """
 
-    on_labels: np.ndarray
+    found: np.ndarray
+    first: np.ndarray = field(default_factory=lambda: np.empty(0))
     coverage: list[Coverage] = field(default_factory=list)
     views: list[View] = field(default_factory=list)
     seconds: float = 0
     pixels: int = 0
 
     @classmethod
-    def of(
-        cls, fitted_on: Scene, classifier: Classifier, maps: Iterable[Mapped], into: RunFolder | None, *, analyst: bool
-    ) -> Drawn:
+    def of(cls, fitted: Fitted, maps: Iterable[Mapped], into: RunFolder | None, *, analyst: bool) -> Drawn:
         """Go through the maps, and write each if there is a folder. An analyst also gets confidence and areas."""
-        from hsikeras.reporting._viewer import MOST_VIEWS, View
-
-        atlas, legend, facts = atlas_of(fitted_on), legend_of(classifier), facts_of(fitted_on)
-        drawn = cls(np.zeros(fitted_on.shape[:2], np.int32))
+        trained, at, count = fitted.trained, fitted.splits.at, len(fitted.scenes)
+        drawn, reach = cls(np.zeros(len(at), np.int32)), patch_geometry(trained.recipe).reach
         for number, mapped in enumerate(maps):
-            scene, name = mapped.scene, facts[number].name if atlas else None
-            if atlas:
-                atlas.paste(drawn.on_labels, number, mapped.classes)
-            else:
-                drawn.on_labels = mapped.classes
+            scene, name = mapped.scene, mapped.scene.name if count > 1 else None
+            drawn.found[at.span(number)] = at.pick(number, mapped.classes)
+            drawn.first = drawn.first if number else mapped.classes
             drawn.seconds += mapped.seconds
             drawn.pixels += int(np.count_nonzero(mapped.confidence))
             if analyst:
-                reach = patch_geometry(classifier.recipe).reach
-                drawn.coverage.append(
-                    Coverage.of(scene, mapped.classes, mapped.confidence, classifier.class_ids, reach)
-                )
+                drawn.coverage.append(Coverage.of(scene, mapped.classes, mapped.confidence, trained.class_ids, reach))
             if into is None:
                 continue
-            with open_map(into.map(name), scene, legend) as append:
+            from hsikeras.reporting._viewer import MOST_VIEWS, View
+
+            with open_map(into.map(name), scene, legend_of(trained)) as append:
                 append(mapped.classes)
             if analyst:
                 with open_map(into.confidence(name), scene, None) as append:
                     append(mapped.confidence)
             if number < MOST_VIEWS:
-                drawn.views.append(View.of(scene, mapped.classes, mapped.confidence, min(len(facts), MOST_VIEWS)))
+                drawn.views.append(View.of(scene, mapped.classes, mapped.confidence, min(count, MOST_VIEWS)))
         return drawn

@@ -5,15 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 from pathlib import Path
 
+from hsikeras._runs._folder import RunFolder
 from hsikeras._utils._atomic import Outputs
 from hsikeras._utils._errors import InputError
-from hsikeras._utils._files import check_output
+from hsikeras._utils._files import check_output, refuse_inputs
 from hsikeras._utils._precision import check_precision
 from hsikeras._workflows._inputs import SceneArguments, open_run
 from hsikeras._workflows._mapping import check_min_confidence, legend_of, strips
-from hsikeras.io._lazy import files_of
-from hsikeras.io._maps import check_map, open_map
-from hsikeras.preprocessing._transform import conform
+from hsikeras.classifier import trained_of
+from hsikeras.io._maps import check_map, open_map, side_files
+from hsikeras.preprocessing._checks import conform
 
 
 def predict(
@@ -25,6 +26,7 @@ def predict(
     scheduler: str | None,
     overwrite: bool,
     resample: bool = False,
+    border: str | None = None,
     min_confidence: float = 0,
     precision: str = "float32",
 ) -> Iterator[Path]:
@@ -35,18 +37,20 @@ def predict(
     for path in outputs:
         _check_folder(path) if source.several else check_map(path, None, overwrite=overwrite)
     classifier = open_run(run)
-    scenes, legend = source.open_all_for(classifier), legend_of(classifier)
-
-    targets, inputs = [], [Path(name) for name in source.scenes]
+    scenes, trained = source.open_all_for(classifier), trained_of(classifier)
+    targets, legend = [], legend_of(trained)
     for scene in scenes:
         paths = [path / f"{scene.name}.tif" for path in outputs] if source.several else outputs
         targets.append(
             [check_map(p, kind, overwrite=overwrite) for p, kind in zip(paths, (legend, None), strict=False)]
         )
-        inputs += files_of(scene.cube)
         if source.several:
             conform(classifier.transform, scene, resample=resample)
-    _check_distinct([file for maps in targets for files in maps for file in files], inputs)
+    written = [file for maps in targets for files in maps for file in files]
+    sides = [side for maps in targets for files in maps for side in side_files(files[0])]
+    refuse_inputs([*written, *sides], [*source.files(scenes), *RunFolder(Path(run)).model_files])
+    if len({file.resolve() for file in written}) < len(written):
+        raise InputError("The map and the confidence would be written to the same file. Choose another name for one.")
 
     for scene, maps in zip(scenes, targets, strict=True):
         scene = conform(classifier.transform, scene, resample=resample)
@@ -55,7 +59,9 @@ def predict(
                 together.enter_context(open_map(files[0], scene, kind, together))
                 for files, kind in zip(maps, (legend, None), strict=False)
             ]
-            for _, *parts in strips(classifier, scene, scheduler, min_confidence, precision=precision):
+            for _, *parts in strips(
+                trained, scene, min_confidence, scheduler=scheduler, precision=precision, border=border, verbose=True
+            ):
                 for append, strip in zip(writers, parts, strict=False):
                     append(strip)
         yield from (files[0] for files in maps)
@@ -67,11 +73,3 @@ def _check_folder(path: Path) -> None:
             f"Several scenes give one GeoTIFF each, so the output is a folder. Give {path.with_suffix('')} for {path}."
         )
     check_output(path, overwrite=True, folder=True)
-
-
-def _check_distinct(outputs: list[Path], inputs: list[Path]) -> None:
-    seen = {file.resolve(): "the scene" for file in inputs}
-    for file in outputs:
-        if file.resolve() in seen:
-            raise InputError(f"Writing {file} would replace a file of {seen[file.resolve()]}. Choose another name.")
-        seen[file.resolve()] = "the other map"

@@ -14,18 +14,21 @@ from hsikeras._runs._folder import RunFolder
 from hsikeras._utils._errors import InputError
 from hsikeras._utils._files import atomic, check_output, read_json
 from hsikeras._utils._progress import log, without_repeats
-from hsikeras._workflows._inputs import apply_settings
-from hsikeras._workflows._study import write_tables
-from hsikeras._workflows._trials import Trial, run_trials
-from hsikeras.evaluation import _summary
+from hsikeras._workflows._inputs import apply_settings, as_settings
+from hsikeras._workflows._study import Study, write_tables
+from hsikeras._workflows._trials import Trial, as_begun, run_trials
+from hsikeras.preprocessing._scene_set import SceneSet
 from hsikeras.recipes import Recipe
-from hsikeras.recipes._recipe import buffer_of, patch_geometry, split_rule
-from hsikeras.recipes._registry import entry, reads_one_pixel
+from hsikeras.recipes._recipe import OWN_PREFIX, buffer_of, split_rule
+from hsikeras.recipes._registry import entry
 from hsikeras.recipes._released import validation_share
 from hsikeras.recipes._rivals import comparison, rival_recipes
-from hsikeras.scene import Scene, as_labels, check_classes
-from hsikeras.splits._packing import reaching
-from hsikeras.training._adapt import recipe_for, with_rule
+from hsikeras.recipes._splitting import with_rule
+from hsikeras.scene import check_classes
+from hsikeras.training._choice import Choice, learner_named
+from hsikeras.training._learner import Learner
+
+Row = tuple[Learner, Recipe, Recipe]  # its learner, its recipe, and the recipe whose rule draws its split
 
 
 @dataclass(frozen=True)
@@ -37,17 +40,40 @@ class Sweep:
         return f"{model} {self.field}={value}"
 
 
+def _choices(models: Sequence[Any] | Mapping[str, Any]) -> dict[str, Choice]:
+    """By the name of each one's row."""
+    given = list(models.values() if isinstance(models, Mapping) else models)
+    choices = [Choice.of(model) for model in given]
+    names = [choice.learner.name.removeprefix(OWN_PREFIX) if choice.learner else "default" for choice in choices]
+    names = list(map(str, models)) if isinstance(models, Mapping) else names
+    if not names or len(set(names)) < len(names):
+        raise InputError(
+            "Name each model once, with commas between them, as in --models dbda,hpff-ca,svm. For two variants of one "
+            "model, give hk.compare a dict from row names to models."
+        )
+    return dict(zip(names, choices, strict=True))
+
+
 def plan_comparison(
-    scene: Scene, models: Sequence[str], rule: str | None, settings: Mapping[str, Any], sweep: Sweep | None, seeds: int
+    scenes: SceneSet,
+    models: Sequence[Any] | Mapping[str, Any],
+    rule: str | None,
+    settings: Mapping[str, Any],
+    sweep: Sweep | None,
+    seeds: int,
 ) -> list[Trial]:
-    """All models get the same split for a seed: by `rule`, or else by the first model's recipe."""
-    if not models or len(set(models)) < len(models):
-        raise InputError("Name each model once, with commas between them, as in --models dbda,hpff-ca,svm.")
-    base = [recipe_for(model, scene, paper=rule == "paper") for model in models]
-    shared = base[0]
+    """All models get the same split for a seed: by `rule`, or else by the first model's recipe.
+
+    A row's own changes count before the `settings` for all.
+    """
+    choices, scenes = _choices(models), SceneSet.of(scenes)
+    base = {name: choice.on(scenes, paper=rule == "paper") for name, choice in choices.items()}
+    own = {name: as_settings(choice.changes) for name, choice in choices.items()}
+    first = next(iter(base))
+    shared, validate = apply_settings(base[first][1], own[first]), any(recipe.monitor for _, recipe in base.values())
     if rule not in (None, "paper"):
-        shared = with_rule(shared, str(rule), validate=any(recipe.monitor for recipe in base))
-    elif entry(shared.model).solved and not shared.val and any(recipe.monitor for recipe in base):
+        shared = with_rule(shared, str(rule), validate=validate)
+    elif not base[first][0].uses_validation and not shared.val and validate:
         shared = shared.replace(val=min(shared.train, 0.1))
     dbda_rule = (
         rule in (None, "paper")
@@ -56,19 +82,19 @@ def plan_comparison(
         and not shared.val_of_rest
     )
 
-    rows = {}
+    rows: dict[str, Row] = {}
     for value in sweep.values if sweep else [None]:
-        changes = {**settings, sweep.field: value} if sweep else settings
-        protocol = apply_settings(shared, changes)
+        swept = {sweep.field: value} if sweep else {}
+        protocol = apply_settings(shared, {**settings, **swept})
         if dbda_rule and sweep and sweep.field == "train" and not settings.keys() & {"val", "sampling"}:
             protocol = protocol.replace(val=validation_share(protocol.train))
-        for model, recipe in zip(models, base, strict=True):
-            rows[sweep.label(model, value) if sweep else model] = _with_settings(recipe, changes), protocol
-    widest = max(buffer_of(recipe) for pair in rows.values() for recipe in pair)
-    return _trials(
-        {label: (r, p.replace(buffer=widest) if p.sampling == "spatial" else p) for label, (r, p) in rows.items()},
-        seeds,
-    )
+        for name, (learner, recipe) in base.items():
+            recipe = _with_settings(learner, recipe, {**settings, **own[name], **swept})
+            rows[sweep.label(name, value) if sweep else name] = learner, recipe, protocol
+    widest = max(buffer_of(recipe) for _, *pair in rows.values() for recipe in pair)
+    for label, (learner, recipe, protocol) in rows.items():
+        rows[label] = learner, recipe, protocol.replace(buffer=widest) if protocol.sampling == "spatial" else protocol
+    return _trials(rows, seeds)
 
 
 def plan_reproduction(
@@ -84,7 +110,11 @@ def plan_reproduction(
         rows[label] = paper.replace(**row.changes, published=published), paper
     for name, rival in rival_recipes(model, scene).items() if rivals else ():
         rows[name] = rival, paper.replace(**split_rule(rival))
-    changed = {label: (_with_settings(r, settings), apply_settings(p, settings)) for label, (r, p) in rows.items()}
+    changed = {
+        label: (learner, _with_settings(learner, recipe, settings), apply_settings(protocol, settings))
+        for label, (recipe, protocol) in rows.items()
+        for learner in [learner_named(recipe.model)]
+    }
     return _trials(changed, seeds)
 
 
@@ -97,74 +127,92 @@ def seed_count(model: str, seeds: str) -> int:
     return int(seeds)
 
 
-def _with_settings(recipe: Recipe, settings: Mapping[str, Any]) -> Recipe:
-    """A classical method that reads one pixel still does, whatever the other models' patches."""
-    if reads_one_pixel(recipe.model):
+def _with_settings(learner: Learner, recipe: Recipe, settings: Mapping[str, Any]) -> Recipe:
+    """A method that reads one pixel still does, whatever the other models' patches."""
+    if not learner.reads_patches:
         settings = {name: value for name, value in settings.items() if name != "patch_size"}
     return apply_settings(recipe, settings)
 
 
-def _trials(rows: Mapping[str, tuple[Recipe, Recipe]], seeds: int) -> list[Trial]:
-    return [Trial(label, *pair, seed, whole_map=seed == 0) for seed in range(seeds) for label, pair in rows.items()]
+def _trials(rows: Mapping[str, Row], seeds: int) -> list[Trial]:
+    trials = [
+        Trial(label, recipe, protocol, seed, seed == 0, learner if learner.name.startswith(OWN_PREFIX) else None)
+        for seed in range(seeds)
+        for label, (learner, recipe, protocol) in rows.items()
+    ]
+    if len({trial.folder_name.casefold() for trial in trials}) < len(trials):
+        raise InputError(
+            "Two rows have names that differ only in case or punctuation, and would share a folder. Rename one."
+        )
+    return trials
 
 
 def check_study_folder(out: Path) -> None:
     """A folder that holds a study is gone on with; any other must be new or empty."""
     check_output(out, overwrite=True, folder=True)
-    if out.is_dir() and any(out.iterdir()) and not any(RunFolder(run).plan.exists() for run in out.glob("runs/*")):
+    begun = any(RunFolder(run).plan.exists() for run in out.glob("runs/*"))
+    if not begun and any(path.name != "runs" or any(map(Path.is_file, path.rglob("*"))) for path in out.glob("*")):
         raise InputError(f"{out} already exists and is not a study to go on with. Choose another --out.")
     check_output(out / "runs", overwrite=True, folder=True)
 
 
 def run_study(
     trials: list[Trial],
-    scene: Scene,
+    scenes: SceneSet,
     out: Path,
     scheduler: str | None,
     sweep: Sweep | None = None,
     notes: Sequence[str] = (),
-) -> dict[str, list[dict[str, Any]]]:
-    """Run what is missing, write the tables, with `notes`, and the pictures, and return each row's records."""
-    check_classes(as_labels(scene.labels))
-    scene = reaching(scene, max(patch_geometry(trial.recipe).reach for trial in trials))
+) -> Study:
+    """Run what is missing, and write the tables, with `notes`, and the pictures."""
+    check_classes(scenes.require_labels().ids)
     _set_aside_blurred(trials, out / "runs")
+    trials, data = as_begun(trials, scenes, out / "runs")
     rows: dict[str, list[dict[str, Any]]] = {}
     with without_repeats():  # each run would say the same of the scene
-        records = run_trials(trials, scene, out / "runs", scheduler)
+        records = run_trials(trials, data, out / "runs", scheduler)
     for trial, record in zip(trials, records, strict=True):
         rows.setdefault(trial.label, []).append(record)
-
     write_tables(rows, out, notes)
-    _draw(trials, rows, scene, out, sweep)
-    return rows
+
+    first = [(trial, RunFolder(out / "runs" / trial.folder_name)) for trial in trials if trial.whole_map]
+    maps = {trial.label: np.load(folder.map_array, allow_pickle=False) for trial, folder in first}
+    study = Study(
+        rows,
+        {"Labels": data.sheet.pack(scenes.labelled), **maps},
+        scenes.common.class_names,
+        scenes.common.class_colors,
+    )
+    _draw(
+        study, {trial.label: folder.read_history() for trial, folder in first if trial.learner.has_epochs}, out, sweep
+    )
+    return study
 
 
 def _set_aside_blurred(trials: Sequence[Trial], parent: Path) -> None:
-    """Version 0.1.0 blurred the input of any classical method that was given a patch size."""
+    """Format 1 blurred the input of any classical method that was given a patch size."""
     for trial in trials:
         folder = RunFolder(parent / trial.folder_name)
-        if reads_one_pixel(trial.recipe.model) and folder.plan.exists() and read_json(folder.plan)[0]["patch_size"] > 1:
-            kept = folder.path.rename(parent / f"{trial.folder_name}-blurred")
-            log.warning(
-                f"An earlier hsikeras blurred the input of {trial.label}. That run is now {kept}, and is redone."
-            )
+        if not trial.learner.reads_patches and folder.plan.exists():
+            stored = read_json(folder.plan)[0]
+            if stored["model"] == trial.recipe.model and stored["patch_size"] > 1:
+                kept = folder.path.rename(parent / f"{trial.folder_name}-blurred")
+                log.warning(
+                    f"An earlier hsikeras blurred the input of {trial.label}. That run is now {kept}, and is redone."
+                )
 
 
-def _draw(trials: Sequence[Trial], rows: _summary.Rows, scene: Scene, out: Path, sweep: Sweep | None) -> None:
-    from hsikeras.reporting import _charts, _maps
+def _draw(study: Study, histories: Mapping[str, Any], out: Path, sweep: Sweep | None) -> None:
+    from hsikeras.reporting import _charts
     from hsikeras.reporting._style import as_png
 
-    first = {t.label: RunFolder(out / "runs" / t.folder_name) for t in trials if t.whole_map}
-    maps = {label: np.load(folder.map_array, allow_pickle=False) for label, folder in first.items()}
-    panels = {"Labels": as_labels(scene.labels), **maps}
-    figures = {"maps.png": _maps.plot_panels(panels, scene.class_names, scene.class_colors)}
-    trained = {t.label for t in trials if entry(t.recipe.model).builder and not entry(t.recipe.model).solved}
-    if trained:
-        histories = {label: folder.read_history() for label, folder in first.items() if label in trained}
+    figures = {"maps.png": study.plot_maps()}
+    if histories:
         figures["curves.png"] = _charts.plot_curves(histories)
     if sweep:
-        models = dict.fromkeys(trial.recipe.model for trial in trials)
-        runs = {model: [rows[sweep.label(model, value)] for value in sweep.values] for model in models}
+        ending = sweep.label("", sweep.values[0])
+        models = [label.removesuffix(ending) for label in study.runs if label.endswith(ending)]
+        runs = {model: [study.runs[sweep.label(model, value)] for value in sweep.values] for model in models}
         figures["sweep.png"] = _charts.plot_sweep(sweep.field, sweep.values, runs)
     for name, figure in figures.items():
         with atomic(out / name) as draft:

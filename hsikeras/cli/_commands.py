@@ -37,7 +37,7 @@ def root(
 def classify(
     source: o.Source,
     out: Annotated[Path, Option(metavar="RUN", help="The run folder to create.")],
-    model: Annotated[str, Option(metavar="NAME", help="See `hsikeras models`. Networks take minutes.")] = "edge-kernel",
+    model: Annotated[str, Option(metavar="NAME", help=f"{o.MODEL_HELP} Networks take minutes.")] = "edge-kernel",
     folds: Annotated[int, Option(metavar="N", help="For each accuracy estimate; 0 skips them.")] = 5,
     min_confidence: o.MinConfidence = 0,
     seed: Annotated[int, Option(min=0, max=2**32 - 1, metavar="N", help="For the folds and the model.")] = 0,
@@ -46,12 +46,13 @@ def classify(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Map from all your labels, and say how far to trust the map."""
-    from hsikeras._workflows import _classify, _inputs
+    from hsikeras._workflows import _classify, _inputs, _run
 
     options = _classify.Options(model, folds, min_confidence, seed, _inputs.parse_settings(settings or [], epochs))
     record = _classify.classify_into(source, out, options, overwrite=overwrite)
     _printing.verdict(record)
     _printing.outputs(record, out)
+    _run.check_complete(record, out)
 
 
 @app.command()
@@ -59,9 +60,7 @@ def classify(
 def train(
     source: o.Source,
     out: Annotated[Path, Option(metavar="RUN", help="The run folder to create.")],
-    model: Annotated[
-        str | None, Option(metavar="NAME", help="See `hsikeras models`. Default: chosen by the scene.")
-    ] = None,
+    model: Annotated[str | None, Option(metavar="NAME", help=f"{o.MODEL_HELP} Default: chosen by the scene.")] = None,
     rule: o.Rule = None,
     test_labels: Annotated[
         str | None, Option(metavar="FILE", help="Test on these, and train on all of --labels.")
@@ -75,7 +74,7 @@ def train(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Train on some labels, score on the others, and map the scene."""
-    from hsikeras._workflows import _inputs, _train
+    from hsikeras._workflows import _inputs, _run, _train
 
     try:
         record = _train.train(
@@ -96,6 +95,7 @@ def train(
         raise
     _printing.scores(record)
     _printing.outputs(record, out)
+    _run.check_complete(record, out)
     if source.labels:
         print("For a map from all your labels, with two estimates of its accuracy, use `hsikeras classify`.")
 
@@ -111,9 +111,13 @@ def predict(
     confidence: Annotated[Path | None, Option(metavar="FILE", help="Also write each pixel's top probability.")] = None,
     scheduler: o.Scheduler = None,
     min_confidence: o.MinConfidence = 0,
+    border: Annotated[
+        str | None, Option(metavar="KIND", help="mirror or zeros beyond the scene's edge. Default: as in training.")
+    ] = None,
     resample: Annotated[bool, Option("--resample", help="Interpolate the scene to the run's wavelengths.")] = False,
     precision: o.Precision = "float32",
     overwrite: o.Overwrite = False,
+    imports: o.Imports = None,
 ) -> None:
     """Map a scene of any size with a trained run."""
     from hsikeras._workflows import _predict
@@ -125,6 +129,7 @@ def predict(
         confidence,
         scheduler=scheduler,
         resample=resample,
+        border=border,
         precision=precision,
         min_confidence=min_confidence,
         overwrite=overwrite,
@@ -134,7 +139,7 @@ def predict(
 
 @app.command()
 @o.reads_scene()
-def evaluate(run: o.Run, source: o.Source, as_json: o.Json = False) -> None:
+def evaluate(run: o.Run, source: o.Source, as_json: o.Json = False, imports: o.Imports = None) -> None:
     """Score a run against labels, without its training pixels."""
     from hsikeras._workflows import _evaluate
 
@@ -148,7 +153,9 @@ for command in _labelling.COMMANDS:
 
 @app.command()
 def export(
-    run: o.Run, out: Annotated[Path, Option(metavar="DIR", help="Gets the next free numbered version.")]
+    run: o.Run,
+    out: Annotated[Path, Option(metavar="DIR", help="Gets the next free numbered version.")],
+    imports: o.Imports = None,
 ) -> None:
     """Write a SavedModel for TF Serving."""
     from hsikeras._workflows import _inputs
@@ -160,7 +167,7 @@ def export(
 @o.reads_scene()
 def compare(
     source: o.Source,
-    models: Annotated[str, Option(metavar="A,B,...", help="With the paper rule, all use the first one's split.")],
+    models: Annotated[str, Option(metavar="A,B,...", help=f"{o.MODEL_HELP} By default all use the first one's split.")],
     out: o.StudyFolder,
     rule: o.Rule = None,
     seeds: o.Seeds = 3,
@@ -171,19 +178,19 @@ def compare(
 ) -> None:
     """Run several models on identical splits and seeds."""
     from hsikeras._workflows import _inputs, _studies, _study
-    from hsikeras.splits._packing import gather
+    from hsikeras.preprocessing._scene_set import SceneSet
 
     _studies.check_study_folder(out)
     varied = None
     if sweep is not None:
         field, values = _inputs.parse_setting(sweep, "--sweep")
         varied = _studies.Sweep(field, [_inputs.parse_value(value.strip()) for value in values.split(",")])
-    opened = gather(source.open_all())
+    opened = SceneSet(source.open_all())
     names = [name.strip() for name in models.split(",") if name.strip()]
     trials = _studies.plan_comparison(
         opened, names, rule, _inputs.parse_settings(settings or [], epochs), varied, seeds
     )
-    _printing.study(_study.summary_text(_studies.run_study(trials, opened, out, scheduler, varied)), out)
+    _printing.study(_study.summary_text(_studies.run_study(trials, opened, out, scheduler, varied).runs), out)
 
 
 @app.command()
@@ -200,6 +207,7 @@ def reproduce(
 ) -> None:
     """Run a paper's protocol, with its scores beside ours."""
     from hsikeras._workflows import _inputs, _studies, _study
+    from hsikeras.preprocessing._scene_set import SceneSet
     from hsikeras.recipes._rivals import table_notes
 
     _studies.check_study_folder(out)
@@ -207,8 +215,10 @@ def reproduce(
     count = _studies.seed_count(model, seeds)
     trials = _studies.plan_reproduction(model, scene, changes, count, ablations=ablations, rivals=rivals)
     notes = table_notes(model, scene) if rivals else []
-    (opened,) = _inputs.SceneArguments([scene]).open_all()
-    _printing.study(_study.summary_text(_studies.run_study(trials, opened, out, scheduler, notes=notes), notes), out)
+    opened = SceneSet(_inputs.SceneArguments([scene]).open_all())
+    _printing.study(
+        _study.summary_text(_studies.run_study(trials, opened, out, scheduler, notes=notes).runs, notes), out
+    )
 
 
 @app.command()

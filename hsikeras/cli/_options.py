@@ -8,6 +8,20 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from hsikeras._utils._importing import import_named
+
+MODEL_HELP = "A name from `hsikeras models`, or your own as FILE.py:NAME."
+
+
+def _import(places: list[str] | None) -> None:
+    for place in places or ():
+        import_named(place)
+
+
+Imports = Annotated[
+    list[str] | None,
+    Option("--import", metavar="FILE.py", callback=_import, help="Defines the custom layers of the run's network."),
+]
 SceneNames = Annotated[
     list[str],
     Argument(metavar="SCENE...", help="A catalogue name, files or a folder; file.mat:name picks a variable."),

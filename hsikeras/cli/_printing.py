@@ -67,7 +67,7 @@ def scores(record: Mapping[str, Any]) -> None:
             f"{_words.counted(interval['regions'], 'region')}."
         )
     if record["leakage"] is not None:
-        for line in _words.trust(record):
+        for line in _trust.of_split(record):
             _wrapped(line)
     else:
         _wrapped("Leakage was not audited: this is not known to be the scene that the run was trained on.")
@@ -84,7 +84,10 @@ def outputs(record: Mapping[str, Any], out: Path) -> None:
     print(f"\nMap: {run.picture} and {run.map(name)}")
     if "estimate" in record:
         print(f"Confidence: {run.confidence(name)}\nAreas: {run.areas}")
-    print(f"Report: {run.report}")
+    if run.report.exists():
+        print(f"Report: {run.report}")
+    if "no_model" in record:
+        _wrapped(f"The run holds no model: {record['no_model']}")
 
 
 def study(table: str, out: Path) -> None:
@@ -127,13 +130,14 @@ def _scene(facts: Mapping[str, Any]) -> None:
 
 
 def models() -> None:
+    from hsikeras.recipes._own import OWN
     from hsikeras.recipes._papers import PAPERS
     from hsikeras.recipes._registry import ENTRIES
 
     rows = []
     for name, entry in ENTRIES.items():
         recipe = entry.recipe
-        kind = "paper" if name in PAPERS else "baseline" if entry.builder else "compare only"
+        kind = "paper" if name in PAPERS else "ours" if name in OWN else "baseline"
         bands = recipe.transform + (f" {recipe.components}" if recipe.components else "")
         rows.append([name, kind, recipe.patch_size, bands, f"{entry.title} ({entry.source})"])
     _table(["Name", "Kind", "Patch", "Input", "Source"], rows, "<<><<")

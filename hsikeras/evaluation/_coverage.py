@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,8 +10,11 @@ from typing import Any
 import numpy as np
 
 from hsikeras.io._geometry import row_areas
-from hsikeras.scene import Scene, class_name
+from hsikeras.preprocessing._scene_set import SceneSet
+from hsikeras.scene import Scene, class_name, has_data
+from hsikeras.splits._positions import Positions
 
+_SAMPLE_VALUES = 2 * 10**7
 _SQUARE_METRES_PER_HECTARE = 10_000
 
 
@@ -35,12 +39,12 @@ class Coverage:
     def of(
         cls, scene: Scene, classes: np.ndarray, confidence: np.ndarray, class_ids: Sequence[int], reach: int
     ) -> Coverage:
-        ids, has_data = np.array([0, *class_ids]), confidence > 0
-        rows = zip(classes, has_data, strict=True)
+        ids, mapped = np.array([0, *class_ids]), confidence > 0
+        rows = zip(classes, mapped, strict=True)
         by_row = np.array([np.bincount(np.searchsorted(ids, row[valid]), minlength=len(ids)) for row, valid in rows])
         areas = row_areas(scene)
         hectares = None if areas is None else areas @ by_row / _SQUARE_METRES_PER_HECTARE
-        near = 0 if scene.labels is None else int(np.count_nonzero(near_labels(scene.labels, reach) & has_data))
+        near = 0 if scene.labels is None else int(np.count_nonzero(near_labels(scene.labels, reach) & mapped))
         return cls(scene.name, by_row.sum(axis=0), hectares, near, float(confidence.sum(dtype=np.float64)))
 
     @classmethod
@@ -67,6 +71,22 @@ class Coverage:
             for k, i in enumerate([0, *class_ids])
         ]
         return rows[1:] + rows[:doubtful]
+
+
+def share_near_labels(scenes: SceneSet, labelled: Positions, reach: int, bands: np.ndarray) -> float:
+    """Of the pixels that have data in these bands, those within reach of a label. Large scenes give some rows."""
+    counts = np.zeros(2)
+    step = math.ceil(sum(math.prod(grid.shape) for grid in labelled.grids) * scenes.common.shape[2] / _SAMPLE_VALUES)
+    for number in range(len(scenes)):
+        scene, near = scenes.reconciled(number), near_labels(labelled.as_map(number), reach)
+        if scene.nodata is None and scene.cube.dtype.kind != "f":
+            counts += np.array([np.count_nonzero(near), near.size])
+            continue
+        rows = range(min(step, len(near)) // 2, len(near), step)
+        for part in [slice(row, row + 1) for row in rows] if step > 1 else [slice(None)]:
+            valid = has_data(scene.cube[part, :][..., bands], scene.nodata)
+            counts += np.array([np.count_nonzero(near[part] & valid), np.count_nonzero(valid)]) * len(near) / len(rows)
+    return float(counts[0] / max(counts[1], 1))
 
 
 def near_labels(labels: np.ndarray, reach: int) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from hsikeras.evaluation import _findings, _folds, score
 from hsikeras.evaluation._folds import Fold
-from hsikeras.evaluation._held_out import FoldModel, HeldOut, temperature
+from hsikeras.evaluation._held_out import HeldOut, Prediction, temperature
 from hsikeras.evaluation._regions import Regions
 from hsikeras.splits._positions import Positions
 
@@ -53,9 +53,9 @@ class Plan:
         if thorough and drawn["near"]:
             drawn["whole"] = _folds.whole_region_folds(at, self._regions, count, seed)
         self._tested = {name: self._classes(folds) for name, folds in drawn.items()}
-        self.sample = np.random.default_rng(seed).permutation(len(at.ids)) < _MOST_SCORED  # of the pixels to score
+        sample = np.random.default_rng(seed).permutation(len(at.ids)) < _MOST_SCORED  # of the pixels to score
         self._folds = {
-            name: [Fold(fold.train, test) for fold in folds if (test := fold.test & self.sample).any()]
+            name: [Fold(fold.train, test) for fold in folds if (test := fold.test & sample).any()]
             for name, folds in drawn.items()
         }
 
@@ -70,10 +70,14 @@ class Plan:
         blocks = {block for fold in folds for block in np.unique(self._regions.block[fold.test])}
         return folds if len(blocks) >= _FEWEST_REGIONS and len(self._classes(folds)) > 1 else []
 
-    def run(self, model: FoldModel, names: Mapping[int, str], near_share: float) -> Assessment:
+    def run(
+        self, predict: Callable[[Sequence[Fold]], Iterable[Prediction]], names: Mapping[int, str], near_share: float
+    ) -> Assessment:
         """`near_share` of the map lies within reach of a label: confidence is calibrated for that mix."""
         at = self._at
-        held = {name: HeldOut.of(folds, at.ids, model) for name, folds in self._folds.items() if folds}
+        every = [fold for folds in self._folds.values() for fold in folds]
+        predictions = iter(list(predict(every)) if every else ())
+        held = {name: HeldOut.of(folds, at.ids, predictions) for name, folds in self._folds.items() if folds}
         estimate = {name: self._scores(name, held[name], names) if name in held else None for name in ("near", "far")}
         count, suspects = _findings.suspect_regions(
             at, self._regions, [held[k] for k in ("near", "whole") if k in held]
@@ -81,6 +85,7 @@ class Plan:
         findings = {
             "regions": int(self._regions.whole.max()) + 1,
             "one_place": _findings.in_one_place(at, self._regions, self._reach),
+            "one_scene": _findings.in_one_scene(at),
             "confused": _findings.confused_pairs(estimate["near"]) if estimate["near"] else [],
             "suspect_count": count,
             "suspects": suspects,

@@ -68,3 +68,9 @@ def in_one_place(at: Positions, regions: Regions, reach: int) -> list[int]:
         for own in [at.ids == i]
         if np.ptp(regions.whole[own]) == 0 or np.ptp(at.ground[own], axis=0).max() <= reach
     ]
+
+
+def in_one_scene(at: Positions) -> list[int]:
+    """The classes that are labelled in only one scene, where several have labels."""
+    ids, scenes = np.unique([at.ids, at.places[:, 0]], axis=1)
+    return [int(i) for i in np.unique(ids) if np.count_nonzero(ids == i) == 1 and np.ptp(scenes)]

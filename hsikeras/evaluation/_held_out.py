@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hsikeras.evaluation._folds import Fold
 
-# From a fold to the class ids of its training pixels, and their probabilities at its test pixels.
-FoldModel = Callable[[Fold], tuple[Sequence[int], np.ndarray]]
+# For a fold: the class ids of its training pixels, and their probabilities at its test pixels.
+Prediction = tuple[Sequence[int], np.ndarray]
 
 _TINY = 1e-30
 _TEMPERATURES = (0.75, 20.0)  # people label the clearest pixels, so held-out ones are no ground for much more certainty
@@ -25,13 +25,13 @@ class HeldOut:
     probabilities: np.ndarray
 
     @classmethod
-    def of(cls, folds: Sequence[Fold], ids: np.ndarray, model: FoldModel) -> HeldOut:
+    def of(cls, folds: Sequence[Fold], ids: np.ndarray, predictions: Iterator[Prediction]) -> HeldOut:
         scored, class_ids = np.zeros(len(ids), bool), np.unique(ids)
         for fold in folds:
             scored |= fold.test
         probabilities = np.zeros((np.count_nonzero(scored), len(class_ids)), np.float32)
         for fold in folds:
-            trained, values = model(fold)
+            trained, values = next(predictions)
             place = np.ix_(np.flatnonzero(fold.test[scored]), np.searchsorted(class_ids, trained))
             probabilities[place] = np.maximum(values, _TINY)
         return cls(scored, class_ids, probabilities)

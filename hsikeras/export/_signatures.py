@@ -12,6 +12,7 @@ import tensorflow as tf
 from hsikeras.layers._cpu import project
 from hsikeras.models._tiles import TilePredictor
 from hsikeras.preprocessing import Transform
+from hsikeras.scene import LARGEST_VALUE
 
 Outputs = dict[str, tf.Tensor]
 
@@ -24,33 +25,42 @@ class Served(tf.Module):
         self.weights = [variable.value for variable in model.weights]
 
 
-def signatures(model: keras.Model, transform: Transform, metadata: Mapping[str, Any]) -> dict[str, Any]:
+def signatures(model: keras.Model, transform: Transform, metadata: Mapping[str, Any], border: str) -> dict[str, Any]:
     tiles = TilePredictor(model)
     geometry, side, bands = tiles.geometry, tiles.side, transform.input_bands
 
-    def decide(probabilities: tf.Tensor, valid: tf.Tensor) -> tf.Tensor:
-        return tf.gather(metadata["class_ids"], tf.argmax(probabilities, -1)) * tf.cast(valid, tf.int32)
+    def decide(probabilities: tf.Tensor, valid: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        """Where a result is not a number, there is no data either."""
+        valid &= tf.math.is_finite(tf.reduce_sum(probabilities, -1))
+        probabilities = tf.where(valid[..., None], probabilities, 0.0)
+        return tf.gather(metadata["class_ids"], tf.argmax(probabilities, -1)) * tf.cast(valid, tf.int32), probabilities
 
     def serving_default(patches: tf.Tensor) -> Outputs:
         spectra, valid = _transform(patches, transform)
         if not geometry.per_pixel:
             valid = valid[:, geometry.before, geometry.before]
-        probabilities = tf.cast(model(spectra, training=False), tf.float32) * tf.cast(valid, tf.float32)[..., None]
-        return {"probabilities": probabilities, "class_ids": decide(probabilities, valid)}
+        ids, probabilities = decide(tf.cast(model(spectra, training=False), tf.float32), valid)
+        return {"probabilities": probabilities, "class_ids": ids}
 
     def classify_part(tile: tf.Tensor, index: tf.Tensor, corner: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         """The `side` by `side` pixels from `corner` of one tile of the batch, with zeros beyond the tile."""
         size = tf.shape(tile)[1:3]
         extent = tf.minimum(side, size - corner)
         first, last = corner - geometry.before, corner + extent + geometry.after
-        start, stop = tf.maximum(first, 0), tf.minimum(last, size)
-        padding = tf.stack([start - first, last - stop], axis=1)
-        spectra, valid = _transform(tile[index, start[0] : stop[0], start[1] : stop[1]], transform)
+        if border == "mirror":
+            rows, cols = (_mirrored(first[axis], last[axis], size[axis]) for axis in (0, 1))
+            places = (index * size[0] + rows[:, None]) * size[1] + cols
+            padded, valid = _transform(tf.gather(tf.reshape(tile, (-1, bands)), places), transform)
+            start = first
+        else:
+            start, stop = tf.maximum(first, 0), tf.minimum(last, size)
+            spectra, valid = _transform(tile[index, start[0] : stop[0], start[1] : stop[1]], transform)
+            padded = tf.pad(spectra, tf.concat([tf.stack([start - first, last - stop], axis=1), [[0, 0]]], 0))
         wanted = tf.slice(valid, corner - start, extent)
-        padded = tf.pad(spectra, tf.concat([padding, [[0, 0]]], 0))
-        probabilities = tiles.probabilities(tf.ensure_shape(padded, (None, None, spectra.shape[-1])), wanted)
+        padded = tf.ensure_shape(padded, (None, None, transform.matrix.shape[1]))
+        ids, probabilities = decide(tiles.probabilities(padded, wanted), wanted)
         fill = tf.stack([[0, 0], side - extent], axis=1)
-        return tf.pad(decide(probabilities, wanted), fill), tf.pad(tf.reduce_max(probabilities, -1), fill)
+        return tf.pad(ids, fill), tf.pad(tf.reduce_max(probabilities, -1), fill)
 
     def classify_scene(tile: tf.Tensor) -> Outputs:
         batch, rows, cols = tf.shape(tile)[0], tf.shape(tile)[1], tf.shape(tile)[2]
@@ -81,6 +91,13 @@ def signatures(model: keras.Model, transform: Transform, metadata: Mapping[str, 
     return {name: _traced(function, spec) for name, (function, spec) in inputs.items()}
 
 
+def _mirrored(first: tf.Tensor, last: tf.Tensor, size: tf.Tensor) -> tf.Tensor:
+    """These positions along an axis, folded back into it. `tf.pad` cannot mirror further than the tile is wide."""
+    period = tf.maximum(2 * size - 2, 1)
+    places = tf.range(first, last) % period
+    return tf.minimum(places, period - places)
+
+
 def _traced(function: Callable[[tf.Tensor], Outputs], spec: tf.TensorSpec) -> Any:
     """With a check of the input's shape in the graph, since TF Serving feeds whatever it is sent."""
     axes = [size or free for size, free in zip(spec.shape, ("batch", "rows", "cols", "bands"), strict=False)]
@@ -102,7 +119,9 @@ def _traced(function: Callable[[tf.Tensor], Outputs], spec: tf.TensorSpec) -> An
 def _transform(raw: tf.Tensor, transform: Transform) -> tuple[tf.Tensor, tf.Tensor]:
     """`apply_transform` and `scene.has_data` as graph operations."""
     spectra = raw if len(transform.bands) == transform.input_bands else tf.gather(raw, transform.bands, axis=-1)
-    valid = tf.reduce_all(tf.math.is_finite(spectra), -1)
+    valid = tf.reduce_all(tf.abs(spectra) < LARGEST_VALUE, -1)
+    for fill in transform._fills:
+        valid &= tf.reduce_any(tf.not_equal(spectra, np.float32(fill)), -1)
     if transform.nodata is not None:
         with np.errstate(over="ignore"):
             missing = tf.equal(spectra, np.float32(transform.nodata))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import logging
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,13 +14,15 @@ import tensorflow as tf
 from tensorflow.core.protobuf import saved_model_pb2
 
 from hsikeras._utils._atomic import scratch_in
-from hsikeras._utils._errors import InputError
+from hsikeras._utils._errors import InputError, unknown
 from hsikeras._utils._files import PathLike, check_output
 from hsikeras._utils._tensorflow import check_backend
 from hsikeras.export._signatures import Served, signatures
 from hsikeras.export._warmup import write_warmup
+from hsikeras.models._foreign import check_fits
 from hsikeras.models._tiles import geometry_of
 from hsikeras.preprocessing import Transform
+from hsikeras.preprocessing._pixels import BORDERS
 from hsikeras.scene import class_name
 
 
@@ -30,6 +33,7 @@ def export_model(
     class_ids: Sequence[int],
     *,
     class_names: Mapping[int, str] | None = None,
+    border: str = "zeros",
 ) -> Path:
     """Write a SavedModel to the next free version below `folder`, where it appears whole, and return that path.
 
@@ -39,7 +43,10 @@ def export_model(
         transform: The fitted transform that the model's input went through.
         class_ids: Output k stands for the k-th smallest.
         class_names: Class id to name.
+        border: What `classify_scene` puts beyond a tile's edge: "zeros" or "mirror".
     """
+    if border not in BORDERS:
+        raise unknown("border", border, BORDERS)
     folder = check_export(model, folder, transform, class_ids)
     ids = sorted(map(int, class_ids))
     metadata = {
@@ -48,13 +55,15 @@ def export_model(
         "patch_size": geometry_of(model).size,
         "bands": transform.input_bands,
         "wavelengths": None if transform.wavelengths is None else transform.wavelengths.tolist(),
-        "nodata": None if transform.nodata is None else float(transform.nodata),
+        "nodata": None if transform.nodata is None or not math.isfinite(transform.nodata) else float(transform.nodata),
     }
     with scratch_in(folder) as draft:  # TF Serving ignores folders whose name is not a number
-        _save_quietly(Served(model), draft, signatures(model, transform, metadata))
+        _save_quietly(Served(model), draft, signatures(model, transform, metadata, border))
         _drop_new_features(draft)
         (draft / "assets.extra").mkdir()
-        (draft / "assets.extra" / "hsikeras.json").write_text(json.dumps(metadata, indent=1), encoding="utf-8")
+        (draft / "assets.extra" / "hsikeras.json").write_text(
+            json.dumps({**metadata, "border": border}, indent=1), encoding="utf-8"
+        )
         write_warmup(draft / "assets.extra", metadata)
         while True:
             target = folder / str(1 + max((int(p.name) for p in folder.iterdir() if p.name.isdecimal()), default=0))
@@ -67,16 +76,7 @@ def export_model(
 
 def check_export(model: keras.Model, folder: PathLike, transform: Transform, class_ids: Sequence[int]) -> Path:
     check_backend()
-    geometry_of(model)
-    if not hasattr(transform, "matrix"):
-        raise InputError("The transform is not fitted. Pass the one that prepared the model's training data.")
-    bands, classes = model.inputs[0].shape[-1], model.outputs[0].shape[-1]
-    if (bands, classes) != (transform.matrix.shape[1], len(set(class_ids))):
-        raise InputError(
-            f"The model has {bands} input bands and {classes} outputs, but the transform gives "
-            f"{transform.matrix.shape[1]} bands and there are {len(set(class_ids))} class ids. "
-            "Pass those that it was trained with."
-        )
+    check_fits(model, transform, class_ids)
     folder = check_output(folder, overwrite=True, folder=True)
     if (folder / "saved_model.pb").exists():
         raise InputError(f"{folder} is itself a SavedModel. Give the folder that holds the numbered versions.")

@@ -199,15 +199,13 @@ def _laid(items: Sequence, moves: list[Renumbering], files: Sequence[Path]) -> t
     return _Packed.of(values := lay_over(maps, files)), {i: i for i in ids_in(values)}
 
 
-def join_classes(scenes: Sequence[Scene]) -> Sequence[Scene]:
-    """Scenes that were read one by one, with one set of classes and with unique names.
+def join_classes(scenes: Sequence[Scene], extra: Sequence[Sequence[int]]) -> tuple[list[Scene], list[Renumbering]]:
+    """Scenes that were read one by one, with one set of classes and with unique names; and each one's new ids.
 
     Ids are kept if they agree with the names throughout. Otherwise classes are joined by name, since a file of names
-    alone is numbered from 1 whatever the others hold.
+    alone is numbered from 1 whatever the others hold. `extra` has each scene's ids that its labels may lack.
     """
-    if isinstance(scenes, Scenes):
-        return scenes
-    names, legends = unique_names([Path(scene.name) for scene in scenes]), [_legend(scene) for scene in scenes]
+    names, legends = unique_names([Path(scene.name) for scene in scenes]), list(map(_legend, scenes, extra))
     if problem := conflict(legends, names):
         log.info(f"{problem} The classes are joined by name.")
         legends = [dataclasses.replace(legend, by_name=all(legend.names.values())) for legend in legends]
@@ -221,11 +219,11 @@ def join_classes(scenes: Sequence[Scene]) -> Sequence[Scene]:
             name=name,
         )
         for scene, move, name in zip(scenes, moves, names, strict=True)
-    ]
+    ], moves
 
 
-def _legend(scene: Scene) -> Legend:
-    return tidy(Legend(dict(scene.class_names), dict(scene.class_colors)), scene.class_ids)
+def _legend(scene: Scene, extra: Sequence[int] = ()) -> Legend:
+    return tidy(Legend(dict(scene.class_names), dict(scene.class_colors)), sorted({*scene.class_ids, *extra}))
 
 
 def _expanded(paths: Sequence[PathLike]) -> list[Path]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -42,6 +43,7 @@ class TilePredictor:
     Attributes:
         geometry: A tile comes with `geometry.before` and `geometry.after` pixels of context around it.
         side: The tile size to use. Tiles must start at multiples of `geometry.stride`, as multiples of this do.
+        startup: The seconds that went into tracing.
     """
 
     def __init__(self, model: keras.Model) -> None:
@@ -49,6 +51,7 @@ class TilePredictor:
         self.classes, self._bands = model.outputs[0].shape[-1], model.inputs[0].shape[-1]
         side = math.isqrt(_TILE_VALUES // self._graph.values_per_pixel) - self.geometry.size + 1
         self.side = math.ceil(np.clip(side, 16, _LARGEST_SIDE) / self.geometry.stride) * self.geometry.stride
+        self.startup = 0.0
         self._traced: dict[tuple[bool, ...], Any] = {}
 
     def __call__(self, padded: np.ndarray, wanted: np.ndarray) -> np.ndarray:
@@ -58,9 +61,14 @@ class TilePredictor:
         nested = cut is not None and bool(patches * size**2 > wanted.size * (2 * cut.small.margin + 1) ** 2)
         shared = nested or (self._graph.shares_work and bool(patches * size**2 > padded.shape[0] * padded.shape[1]))
         if (key := (shared, nested, in_bfloat16())) not in self._traced:
+            began = time.monotonic()
             function = tf.function(functools.partial(self.probabilities, shared=shared, nested=nested), autograph=False)
             specs = tf.TensorSpec((None, None, self._bands)), tf.TensorSpec((None, None), tf.bool)
             self._traced[key] = function.get_concrete_function(*specs)
+            # The first call also optimises the graph.
+            corner = self.geometry.before + 1 + self.geometry.after
+            self._traced[key](tf.constant(padded[:corner, :corner]), tf.constant([[True]]))
+            self.startup += time.monotonic() - began
         return self._traced[key](tf.constant(padded), tf.constant(wanted)).numpy()
 
     def probabilities(

@@ -3,25 +3,54 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 import numpy as np
 
 from hsikeras._utils._errors import InputError
 from hsikeras._utils._progress import log
-from hsikeras.preprocessing._conform import describe_units, in_units, missing_shares
-from hsikeras.preprocessing._survey import describe_dropped, sample_pixels
-from hsikeras.scene import Scene, has_data
+from hsikeras.preprocessing._conform import Level, at_wavelengths, missing_shares, some_spectra, to_units, without_fills
+from hsikeras.preprocessing._survey import describe_dropped
+from hsikeras.scene import Scene
 
-if TYPE_CHECKING:
-    from hsikeras.preprocessing._transform import Transform
-
-_CHECK_VALUES = 2 * 10**6
-_TINY = 1e-30
 _OTHER_BANDS = "If it covers the model's wavelengths, give `predict --resample`. Otherwise train a new model on it."
 
 
-def check_bands(transform: Transform, scene: Scene) -> None:
+class Fitted:
+    """What a transform remembers of the scene that it was fitted on. `Transform` describes the attributes."""
+
+    input_bands: int
+    bands: np.ndarray
+    mean: np.ndarray
+    wavelengths: np.ndarray | None
+    nodata: float | None
+    scale: np.ndarray | None = None
+    offset: np.ndarray | None = None
+    calibrated: bool | None = None
+    _low: np.ndarray
+    _high: np.ndarray
+    _fills: Sequence[float] = ()  # of several scenes: nodata values that some of them also hold as measurements
+
+
+def conform(transform: Fitted, scene: Scene, *, resample: bool = False) -> Scene:
+    """The scene in the fitted scene's units and, with `resample`, at its wavelengths. Doing it twice changes nothing.
+
+    A scene with other bands is refused, and one whose values still look foreign gets a warning.
+    """
+    if not hasattr(transform, "mean"):
+        raise InputError("This transform is not fitted yet. Call fit or fit_transform first.")
+    if scene.nodata is None:
+        scene = without_fills(dataclasses.replace(scene, nodata=transform.nodata), transform._fills)
+    if resample:
+        scene = at_wavelengths(scene, transform.wavelengths, transform.bands)
+    check_bands(transform, scene)
+    if transform.calibrated is not None:
+        scene = in_fitted_units(transform, scene)
+    check_values(transform, scene)
+    return scene
+
+
+def check_bands(transform: Fitted, scene: Scene) -> None:
     """Refuse a scene from another sensor."""
     if scene.shape[2] != transform.input_bands:
         raise InputError(
@@ -46,7 +75,7 @@ def check_bands(transform: Transform, scene: Scene) -> None:
         )
 
 
-def in_fitted_units(transform: Transform, scene: Scene) -> Scene:
+def in_fitted_units(transform: Fitted, scene: Scene) -> Scene:
     """Convert by the declared scale and offset, and warn of whatever has to be assumed."""
     if transform.calibrated and not scene.calibrated:
         log.warning(
@@ -58,36 +87,11 @@ def in_fitted_units(transform: Transform, scene: Scene) -> Scene:
             f"{scene.name} is calibrated, and the training scene was not. If that held counts, the map will be wrong: "
             "give the bare cube without --white, or train on calibrated scenes."
         )
-    ours, theirs = describe_units(transform.scale, transform.offset), describe_units(scene.scale, scene.offset)
-    if scene.scale is not None and transform.scale is not None:
-        converted = in_units(scene, transform.scale, transform.offset)
-        if converted.cube is not scene.cube:
-            log.info(f"Converting {scene.name} from {theirs} to the training scene's {ours}.")
-        return converted
-    declared = transform.scale if scene.scale is None else scene.scale
-    if declared is None:
-        return scene
-    # The side that declares nothing has no offset, and holds either the physical quantity or the other side's counts.
-    level, zeros = np.abs(_sample(transform, scene)), np.zeros_like(declared)
-    ratio = (level.mean() if level.size else 0) / max(np.abs(transform.mean).mean(), _TINY)
-    step = np.abs(declared[transform.bands]).mean() ** (1 if scene.scale is not None else -1)
-    physical = abs(np.log(ratio * step + _TINY)) < abs(np.log(ratio + _TINY))
-    assumed = np.ones_like(declared) if physical else declared
-    log.warning(
-        f"{scene.name} declares {theirs}, but the training scene declared {ours}. By the size of the values, "
-        f"{describe_units(assumed, zeros)} are assumed for the one without. If that is wrong, so is the map."
-    )
-    if scene.scale is None:
-        return in_units(dataclasses.replace(scene, scale=assumed), transform.scale, transform.offset)
-    return dataclasses.replace(in_units(scene, assumed, zeros), scale=None, offset=None)
+    level = Level(transform.bands, float(np.abs(transform.mean).mean()))
+    return to_units(scene, transform, "the training scene", lambda: level)
 
 
-def _sample(transform: Transform, scene: Scene) -> np.ndarray:
-    spectra = np.concatenate(sample_pixels(scene, _CHECK_VALUES))[:, transform.bands]
-    return spectra[has_data(spectra, scene.nodata)].astype(np.float64)
-
-
-def check_values(transform: Transform, scene: Scene, low: np.ndarray, high: np.ndarray) -> None:
+def check_values(transform: Fitted, scene: Scene) -> None:
     """Refuse a scene that lacks a band in use, and warn of values far outside each band's fitted range."""
     shares = missing_shares(scene, transform.bands)
     if empty := transform.bands[shares >= 0.5].tolist():
@@ -98,7 +102,7 @@ def check_values(transform: Transform, scene: Scene, low: np.ndarray, high: np.n
         if shares.max() == 1:
             raise InputError(problem)
         log.warning(problem)
-    spectra = _sample(transform, scene)
+    spectra, low, high = some_spectra(scene, transform.bands), transform._low, transform._high
     if not len(spectra):
         log.warning(f"{scene.name} seems to have no data in the bands that the model uses. Those pixels map to 0.")
         return

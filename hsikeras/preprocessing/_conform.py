@@ -1,9 +1,12 @@
-"""A scene in other units, or at other wavelengths. Its values are converted as windows are read."""
+"""A scene in other units, without its fill, or at other wavelengths. Its values are converted as windows are read."""
 
 from __future__ import annotations
 
 import dataclasses
 import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,17 +14,84 @@ from hsikeras._utils._errors import InputError
 from hsikeras._utils._progress import log
 from hsikeras.io._lazy import DerivedCube
 from hsikeras.preprocessing._survey import sample_pixels, survey
-from hsikeras.scene import Scene, Window, as_floats
+from hsikeras.scene import Scene, Window, as_floats, has_data, is_nodata
 
 _SURVEY_VALUES = 2 * 10**6
 _WIDEST_REACH = 50  # nanometres to the nearest usable band, unless the scene's bands are further apart than that
+_TINY = 1e-30
+
+
+class Units(Protocol):
+    @property
+    def scale(self) -> np.ndarray | None: ...
+
+    @property
+    def offset(self) -> np.ndarray | None: ...
+
+
+class Level(NamedTuple):
+    """The mean size of a scene's values in its usable bands."""
+
+    bands: np.ndarray
+    size: float
+
+    @classmethod
+    def of(cls, scene: Scene) -> Level:
+        bands = survey(scene, _SURVEY_VALUES).bands
+        return cls(bands, float(np.abs(some_spectra(scene, bands)).mean()))
+
+
+def some_spectra(scene: Scene, bands: np.ndarray) -> np.ndarray:
+    """A sample of the pixels that have data in these bands."""
+    spectra = np.concatenate(sample_pixels(scene, _SURVEY_VALUES))[:, bands]
+    return spectra[has_data(spectra, scene.nodata)].astype(np.float64)
+
+
+def to_units(scene: Scene, wanted: Units, whose: str, level: Callable[[], Level]) -> Scene:
+    """The scene in the units of another, which is called `whose`. What has to be assumed gets a warning."""
+    ours, theirs = describe_units(wanted.scale, wanted.offset), describe_units(scene.scale, scene.offset)
+    if scene.scale is not None and wanted.scale is not None:
+        converted = in_units(scene, wanted.scale, wanted.offset)
+        if converted.cube is not scene.cube:
+            log.info(f"Converting {scene.name} from {theirs} to {whose}'s {ours}.")
+        return converted
+    declared = wanted.scale if scene.scale is None else scene.scale
+    if declared is None:
+        return scene
+    # The side that declares nothing has no offset, and holds either the physical quantity or the other side's counts.
+    (bands, size), zeros = level(), np.zeros_like(declared)
+    values = np.abs(some_spectra(scene, bands))
+    ratio = (values.mean() if values.size else 0) / max(size, _TINY)
+    step = np.abs(declared[bands]).mean() ** (1 if scene.scale is not None else -1)
+    physical = abs(np.log(ratio * step + _TINY)) < abs(np.log(ratio + _TINY))
+    assumed = np.ones_like(declared) if physical else declared
+    log.warning(
+        f"{scene.name} declares {theirs}, but {whose} declared {ours}. By the size of the values, "
+        f"{describe_units(assumed, zeros)} are assumed for the one without. If that is wrong, so is the map."
+    )
+    if scene.scale is None:
+        return in_units(dataclasses.replace(scene, scale=assumed), wanted.scale, wanted.offset)
+    return dataclasses.replace(in_units(scene, assumed, zeros), scale=None, offset=None)
+
+
+def without_fills(scene: Scene, fills: Sequence[float]) -> Scene:
+    """The scene with no data wherever one of these values fills a pixel's whole spectrum."""
+    if not len(fills):
+        return scene
+    cube = DerivedCube(scene.cube, functools.partial(_blank, scene.nodata, tuple(fills)))
+    return dataclasses.replace(scene, cube=cube, nodata=math.nan)
+
+
+def _blank(nodata: float | None, fills: Sequence[float], raw: np.ndarray, window: Window) -> np.ndarray:
+    values = as_floats(raw, nodata)
+    for fill in fills:
+        values[is_nodata(raw, fill).all(axis=-1)] = np.nan
+    return values
 
 
 def in_units(scene: Scene, scale: np.ndarray | None, offset: np.ndarray | None) -> Scene:
     """The scene as it would be stored with this scale and offset. If either side declares none, it stays as it is."""
-    if scene.scale is None or scale is None or offset is None or scale.shape != scene.scale.shape:
-        if (scene.scale is None) != (scale is None):
-            log.warning(f"Only some scenes declare a scale and offset, so {scene.name} is used as it is stored.")
+    if scene.scale is None or scale is None or offset is None:
         return scene
     usable = (scale != 0) & (scene.scale != 0)  # products give dead bands a gain of 0
     divisor = np.where(usable, scale, 1)
@@ -29,7 +99,7 @@ def in_units(scene: Scene, scale: np.ndarray | None, offset: np.ndarray | None) 
     if np.allclose(gain, 1, 1e-6, 0) and np.allclose(shift, 0, 0, 1e-3 * (scene.cube.dtype.kind != "f") + 1e-9):
         return dataclasses.replace(scene, scale=scale, offset=offset)
     cube = DerivedCube(scene.cube, functools.partial(_rescale, scene.nodata, gain, shift))
-    return dataclasses.replace(scene, cube=cube, nodata=None, scale=scale, offset=offset)
+    return dataclasses.replace(scene, cube=cube, nodata=math.nan, scale=scale, offset=offset)
 
 
 def _rescale(nodata: float | None, gain: np.ndarray, shift: np.ndarray, raw: np.ndarray, window: Window) -> np.ndarray:
@@ -67,7 +137,7 @@ def at_wavelengths(scene: Scene, wavelengths: np.ndarray | None, needed: np.ndar
     compute = functools.partial(_interpolate, scene.nodata, below, above, (position % 1).astype(np.float32))
     cube = DerivedCube(scene.cube, compute, bands=len(wavelengths))
     return dataclasses.replace(
-        scene, cube=cube, wavelengths=wavelengths, nodata=None, bad_bands=(), scale=scale, offset=offset
+        scene, cube=cube, wavelengths=wavelengths, nodata=math.nan, bad_bands=(), scale=scale, offset=offset
     )
 
 

@@ -59,7 +59,10 @@ def patch_dataset(
     scene = dataclasses.replace(source, labels=labels)
     if class_ids is None:
         class_ids = source.class_ids or scene.class_ids
-    table = PixelTable.read(scene, geometry.footprint(geometry.origins(labels, blocks), labels.shape), size)
+    whole = slice(0, len(labels)), slice(0, labels.shape[1])
+    table = PixelTable.read(
+        [(scene, whole, whole)], geometry.footprint(geometry.origins(labels, blocks), labels.shape), size
+    )
     patches = Patches(table, labels, class_ids, geometry, blocks)
     epoch_seeds = tf.data.Dataset.random(seed, rerandomize_each_iteration=True).take(1)
     return patches.dataset(epoch_seeds, 1, len(patches), batch_size, shuffle=shuffle, augment=augment)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,14 +12,31 @@ from hsikeras.preprocessing._survey import READ_SIDE
 from hsikeras.preprocessing._transform import Transform, apply_transform
 from hsikeras.scene import Scene, Window, has_data, windows
 
+BORDERS = {"zeros": "constant", "mirror": "reflect"}  # each border's padding, as `np.pad` names it
 
-def with_context(
-    shape: tuple[int, ...], window: Window, before: int, after: int
-) -> tuple[tuple[slice, ...], tuple[tuple[int, int], ...]]:
-    """A window widened by its context: the part inside a scene of this shape, and the padding due beyond it."""
-    spans = [(part.start - before, part.stop + after, size) for part, size in zip(window, shape, strict=False)]
-    inside = tuple(slice(max(start, 0), min(stop, size)) for start, stop, size in spans)
-    return inside, tuple((max(-start, 0), max(stop - size, 0)) for start, stop, size in spans)
+
+@dataclass(frozen=True)
+class Surroundings:
+    """A window with its context: the part `inside` the scene, and which of those rows and columns go where."""
+
+    inside: Window
+    picks: tuple[np.ndarray, ...]  # -1 for zeros
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], window: Window, before: int, after: int, padding: Any) -> Surroundings:
+        inside, picks = [], []
+        for part, size in zip(window, shape, strict=False):
+            line = np.pad(np.arange(1, size + 1), (before, after), padding)[part.start : part.stop + before + after]
+            inside.append(slice(int(line[line > 0].min()) - 1, int(line.max())))
+            picks.append(np.maximum(line - 1 - inside[-1].start, -1))
+        return cls((inside[0], inside[1]), tuple(picks))
+
+    def fill(self, values: np.ndarray) -> np.ndarray:
+        """From the values inside to the whole."""
+        if values.shape[:2] != tuple(map(len, self.picks)):
+            values = values[np.ix_(*self.picks)]
+            values[self.picks[0] < 0] = values[:, self.picks[1] < 0] = 0
+        return values
 
 
 @dataclass(frozen=True)
@@ -29,22 +48,43 @@ class PixelTable:
     margin: int
 
     @classmethod
-    def read(cls, scene: Scene, needed: np.ndarray, margin: int, transform: Transform | None = None) -> PixelTable:
-        """Read only the parts of the scene where `needed` is set."""
-        width = scene.shape[2] if transform is None else transform.matrix.shape[1]
-        spectra = np.zeros((np.count_nonzero(needed) + 1, width), np.float32)
-        index, filled = np.zeros(needed.shape, np.int32), 1
-        for window in windows(needed.shape, READ_SIDE):
-            if needed[window].any():
-                values = scene.cube[window][needed[window]]
-                if transform is None:
-                    valid = has_data(values, scene.nodata)
-                else:
-                    values, valid = apply_transform(transform, values, scene.nodata)
-                spectra[filled : filled + len(values)] = values
-                index[window][needed[window]] = np.arange(filled, filled + len(values)) * valid
-                filled += len(values)
-        return cls(spectra, np.pad(index, margin), margin)
+    def read(
+        cls,
+        pieces: Iterable[tuple[Scene, Window, Window]],
+        needed: np.ndarray,
+        margin: int,
+        transform: Transform | None = None,
+        mirrored: int = 0,
+    ) -> PixelTable:
+        """Read only the parts where `needed` is set.
+
+        Each piece is a scene, a window of it, and that window's place in `needed`. Where it ends at the scene's edge,
+        it is `mirrored` outwards by so many pixels.
+        """
+        spectra, index, filled = np.empty(0), np.zeros(np.add(needed.shape, 2 * margin), np.int32), 1
+        for scene, source, target in pieces:
+            if not spectra.size:
+                width = scene.shape[2] if transform is None else transform.matrix.shape[1]
+                spectra = np.zeros((np.count_nonzero(needed) + 1, width), np.float32)
+            wanted = needed[target]
+            own = np.zeros(wanted.shape, np.int32)
+            for window in windows(wanted.shape, READ_SIDE):
+                if wanted[window].any():
+                    real = tuple(
+                        slice(w.start + s.start, w.stop + s.start) for w, s in zip(window, source, strict=True)
+                    )
+                    values = scene.cube[real][wanted[window]]
+                    if transform is None:
+                        valid = has_data(values, scene.nodata)
+                    else:
+                        values, valid = apply_transform(transform, values, scene.nodata)
+                    spectra[filled : filled + len(values)] = values
+                    own[window][wanted[window]] = np.arange(filled, filled + len(values)) * valid
+                    filled += len(values)
+            ends = mirrored * np.array([(s.start == 0, s.stop == n) for s, n in zip(source, scene.shape, strict=False)])
+            place = (slice(t.start + margin - a, t.stop + margin + b) for t, (a, b) in zip(target, ends, strict=True))
+            index[tuple(place)] = np.pad(own, ends, "reflect")
+        return cls(spectra, index, margin)
 
     def around(self, window: Window, before: int, after: int) -> np.ndarray:
         rows, cols = (slice(part.start + self.margin - before, part.stop + self.margin + after) for part in window)

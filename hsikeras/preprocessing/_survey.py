@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hsikeras._utils._errors import InputError
-from hsikeras._utils._progress import log
-from hsikeras.scene import Scene, as_labels, has_data, is_nodata, windows
+from hsikeras.scene import Scene, has_data, is_nodata, is_number
 
 SAMPLE_VALUES = 10**8  # every benchmark scene fits whole
 CHUNK_PIXELS = 8192
@@ -42,7 +41,7 @@ def survey(scene: Scene, limit: int = SAMPLE_VALUES) -> Survey:
     flagged = np.isin(np.arange(count), scene.bad_bands)
     gaps, pixels = np.zeros(count, np.int64), 0
     for chunk in chunks:
-        missing = ~np.isfinite(chunk)
+        missing = ~is_number(chunk) if chunk.dtype.kind == "f" else np.zeros(chunk.shape, bool)
         if scene.nodata:  # a nodata of 0 marks whole pixels only
             missing |= is_nodata(chunk, scene.nodata)
         missing = missing[~missing[:, ~flagged].all(axis=1)]
@@ -72,22 +71,6 @@ def survey(scene: Scene, limit: int = SAMPLE_VALUES) -> Survey:
             chunks[i] = chunk[:, kept]
     reasons = {"flagged bad": flagged, "nodata": empty, "constant": constant}
     return Survey(kept, chunks, {why: np.flatnonzero(mask).tolist() for why, mask in reasons.items() if mask.any()})
-
-
-def measured_labels(scene: Scene, labels: np.ndarray | None, bands: np.ndarray) -> np.ndarray:
-    """The labels with 0 wherever the scene has no data in these bands. Reads only the labelled parts."""
-    usable = as_labels(labels).copy()
-    labelled = np.count_nonzero(usable)
-    if scene.nodata is not None or scene.cube.dtype.kind == "f":
-        for window in windows(usable.shape, READ_SIDE):
-            if usable[window].any():
-                usable[window] *= has_data(scene.cube[window][..., bands], scene.nodata)
-    lost = labelled - np.count_nonzero(usable)
-    if lost and lost == labelled:
-        raise InputError(f"All {lost} labelled pixels lie where {scene.name} has no data. Check that the grids match.")
-    if lost:
-        log.warning(f"Left out {lost} labelled pixels that lie where {scene.name} has no data.")
-    return usable
 
 
 def describe_dropped(dropped: dict[str, list[int]]) -> str:

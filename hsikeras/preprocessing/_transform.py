@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import dataclasses
+from collections.abc import Sequence
 from typing import Self, TypeVar
 
 import numpy as np
 
-from hsikeras._utils._errors import InputError
 from hsikeras._utils._files import PathLike, read_arrays, write_arrays
 from hsikeras._utils._progress import log
-from hsikeras.preprocessing._checks import check_bands, check_values, in_fitted_units
-from hsikeras.preprocessing._conform import at_wavelengths
+from hsikeras.preprocessing._checks import Fitted, conform
 from hsikeras.preprocessing._survey import READ_SIDE, Survey, describe_dropped, survey
 from hsikeras.scene import Cube, Scene, as_scene, has_data, windows
 
@@ -30,7 +28,7 @@ _STORED = (
 )
 
 
-class Transform:
+class Transform(Fitted):
     """`(spectrum[bands] - mean) @ matrix`, and 0 for pixels with no data. Create one through a subclass.
 
     Attributes:
@@ -45,17 +43,7 @@ class Transform:
         calibrated: Whether the fitted scene was calibrated by references. None in files that record no units.
     """
 
-    input_bands: int
-    bands: np.ndarray
-    mean: np.ndarray
     matrix: np.ndarray
-    wavelengths: np.ndarray | None
-    nodata: float | None
-    scale: np.ndarray | None = None
-    offset: np.ndarray | None = None
-    calibrated: bool | None = None
-    _low: np.ndarray
-    _high: np.ndarray
 
     def _observe(self, scene: Scene, bands: np.ndarray) -> None:
         """Measure what `_solve` needs beyond the covariance."""
@@ -87,7 +75,7 @@ class Transform:
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the arrays to an .npz file."""
         values = {name: getattr(self, f"_{name}" if name in ("low", "high") else name) for name in _STORED}
-        write_arrays(path, values, overwrite=overwrite)
+        write_arrays(path, {**values, "fills": self._fills or None}, overwrite=overwrite)
 
     @staticmethod
     def load(path: PathLike) -> Transform:
@@ -100,13 +88,15 @@ class Transform:
             loaded.nodata = float(file["nodata"]) if "nodata" in file else None
             loaded.scale, loaded.offset = file.get("scale"), file.get("offset")
             loaded.calibrated = bool(file["calibrated"]) if "calibrated" in file else None
+            loaded._fills = tuple(file["fills"].tolist()) if "fills" in file else ()
         return loaded
 
 
 _T = TypeVar("_T", bound=Transform)
 
 
-def fit_on_sample(transform: _T, scene: Scene, sample: Survey) -> _T:
+def fit_on_sample(transform: _T, scene: Scene, sample: Survey, fills: Sequence[float] = ()) -> _T:
+    """`fills` are the nodata values of several scenes, of which `scene` is a sample with NaN in their place."""
     if sample.dropped:
         dropped = scene.shape[2] - len(sample.bands)
         log.warning(f"Dropped {dropped} of {scene.shape[2]} bands: {describe_dropped(sample.dropped)}.")
@@ -123,6 +113,10 @@ def fit_on_sample(transform: _T, scene: Scene, sample: Survey) -> _T:
     transform.scale, transform.offset, transform.calibrated = scene.scale, scene.offset, scene.calibrated
     transform._low = np.min([chunk.min(axis=0) for chunk in sample.chunks], axis=0).astype(np.float64)
     transform._high = np.max([chunk.max(axis=0) for chunk in sample.chunks], axis=0).astype(np.float64)
+    if fills:  # a value that some scene measures cannot spoil a pixel by one band
+        safe = [fill for fill in fills if not fill or not transform._low.min() <= fill <= transform._high.max()]
+        transform.nodata = next(iter(safe), None)
+    transform._fills = tuple(fill for fill in fills if fill != transform.nodata)
     return transform
 
 
@@ -139,26 +133,3 @@ def apply_transform(transform: Transform, raw: np.ndarray, nodata: float | None)
     ):
         return centred * transform.matrix.diagonal(), valid
     return (centred.reshape(-1, len(transform.mean)) @ transform.matrix).reshape(*valid.shape, -1), valid
-
-
-def conform(transform: Transform, scene: Scene, *, resample: bool = False) -> Scene:
-    """The scene in the fitted scene's units and, with `resample`, at its wavelengths. Doing it twice changes nothing.
-
-    A scene with other bands is refused, and one whose values still look foreign gets a warning.
-    """
-    if not hasattr(transform, "matrix"):
-        raise InputError("This transform is not fitted yet. Call fit or fit_transform first.")
-    if scene.nodata is None:
-        scene = dataclasses.replace(scene, nodata=transform.nodata)
-    if resample:
-        scene = at_wavelengths(scene, transform.wavelengths, transform.bands)
-    check_bands(transform, scene)
-    if transform.calibrated is not None:
-        scene = in_fitted_units(transform, scene)
-    check_values(transform, scene, *fitted_range(transform))
-    return scene
-
-
-def fitted_range(transform: Transform) -> tuple[np.ndarray, np.ndarray]:
-    """The lowest and the highest value of each used band in the fitted scene."""
-    return transform._low, transform._high

@@ -32,6 +32,7 @@ def _baseline(
         title=title,
         source=source,
         builder=builder and f"baselines.{builder}",
+        kind="network" if builder else "estimator",
         recipe=DBDA.replace(model=name, **changes),
         scenes=scenes,
         min_patch=min_patch,

@@ -22,24 +22,24 @@ class Entry:
     """One model.
 
     Attributes:
-        builder: Its path below `hsikeras.models`; None for a classical method, which only `compare` runs.
+        builder: Its path below `hsikeras.models`; None for a classical method.
+        kind: Its learner, in the table of `training._choice`.
         recipe: For Indian Pines, and for any scene that `scenes` does not list.
         scenes: Changes to the recipe, by catalogue name.
         min_patch: The smallest patch that the network accepts.
         budget: The patches, at the recipe's size and Indian Pines' bands, that two cores train on in 3 minutes.
-        solved: Whether its weights are solved for directly, so that it has no epochs.
         trains_in_bfloat16: Whether that was measured to be faster, and to learn as well.
     """
 
     title: str
     source: str
     builder: str | None
+    kind: str = "network"
     recipe: Recipe
     scenes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     ablations: Mapping[str, Ablation] = field(default_factory=dict)
     min_patch: int = 1
     budget: int = 24_000
-    solved: bool = False
     trains_in_bfloat16: bool = False
 
 

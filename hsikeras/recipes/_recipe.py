@@ -12,14 +12,30 @@ import numpy as np
 
 from hsikeras import splits
 from hsikeras._utils._errors import InputError, unknown
+from hsikeras._utils._progress import log
 from hsikeras.preprocessing import PCA, FactorAnalysis, Standardize, Transform
 from hsikeras.preprocessing._mnf import MNF, KernelViews
+from hsikeras.preprocessing._pixels import BORDERS
 from hsikeras.splits._geometry import Geometry
 from hsikeras.splits._random import ROUNDINGS
 
+OWN_PREFIX = "own/"  # before the name of a user's model, which no registry holds
+INPUT_FIELDS = ("model_args", "per_pixel", "patch_size", "transform", "components", "whiten", "rotation")
+SPLIT_FIELDS = (
+    "sampling",
+    "train",
+    "val",
+    "minimum",
+    "rounding",
+    "val_of_rest",
+    "block_labels",
+    "every_class",
+    "buffer",
+)
 _CHOICES: dict[str, tuple[str | None, ...]] = {
     "transform": ("standardize", "pca", "standardize+pca", "fa", "mnf", "mnf+pca"),
     "sampling": ("random", "per-class", "blocks", "spatial"),
+    "border": tuple(BORDERS),
     "rounding": tuple(ROUNDINGS),
     "optimizer": ("adam", "nadam", "sgd", "momentum", "nesterov", "rmsprop"),
     "schedule": ("constant", "cosine", "step"),
@@ -43,6 +59,7 @@ class Recipe:
         model_args: Keyword arguments for its builder.
         per_pixel: Whether the model labels every pixel of its patch.
         patch_size: The patches' side.
+        border: What a patch holds beyond the scene's edge: "zeros", as in the papers, or the scene's "mirror" image.
         transform: "standardize", "pca", "standardize+pca", "fa", "mnf", or "mnf+pca" (both, side by side).
         components: For all but "standardize"; cut down to the scene's band count.
         whiten: For PCA and MNF.
@@ -62,6 +79,8 @@ class Recipe:
         period: In epochs. None means all of `epochs`.
         decay: For "step", the factor applied after each period.
         loss: "crossentropy" or "focal".
+        class_weight: How much each class's pixels count in the loss: a weight for some class ids, where the others
+            have 1, or "balanced" for weights inverse to the classes' sizes. None weights all pixels alike.
         batch_size: Patches per step.
         epochs: The most epochs.
         epoch_patches: Patches per epoch. None means each training patch once.
@@ -77,6 +96,7 @@ class Recipe:
     model_args: Mapping[str, Any] = field(default_factory=dict)
     per_pixel: bool = False
     patch_size: int
+    border: str = "zeros"
     transform: str = "standardize"
     components: int | None = None
     whiten: bool = True
@@ -96,6 +116,7 @@ class Recipe:
     period: int | None = None
     decay: float = 1.0
     loss: str = "crossentropy"
+    class_weight: str | Mapping[int, float] | None = None
     batch_size: int
     epochs: int
     epoch_patches: int | None = None
@@ -119,7 +140,9 @@ class Recipe:
                     object.__setattr__(self, item.name, value.item())
         if not (0 < self.learning_rate < math.inf and 0 < self.decay < math.inf):
             raise InputError(f"learning_rate and decay must be above 0, not {self.learning_rate} and {self.decay}.")
-        if self.patch_size % 2 == self.per_pixel:
+        if self.class_weight not in (None, "balanced"):
+            object.__setattr__(self, "class_weight", _checked_weights(self.class_weight))
+        if self.patch_size % 2 == self.per_pixel and (self.per_pixel or not self.model.startswith(OWN_PREFIX)):
             parity = "an even" if self.per_pixel else "an odd"
             raise InputError(f"{self.model} needs {parity} patch_size, such as {self.patch_size + 1}.")
         if self.transform != "standardize" and self.components is None:
@@ -166,14 +189,42 @@ class Recipe:
         return self.learning_rate * (self.decay ** (epoch // period) if self.schedule == "step" else 1.0)
 
 
+def transform_fields(transform: Transform) -> dict[str, Any]:
+    """The inverse of `Recipe.make_transform`. A loaded transform does not say its kind, so it counts as PCA."""
+    kinds = {Standardize: "standardize", FactorAnalysis: "fa", MNF: "mnf", KernelViews: "mnf+pca"}
+    kind = kinds.get(type(transform), "standardize+pca" if getattr(transform, "standardize", False) else "pca")
+    given = {name: value for name, value in vars(transform).items() if name in INPUT_FIELDS}
+    return {"transform": kind, "components": None if kind == "standardize" else transform.matrix.shape[1], **given}
+
+
+def _checked_weights(given: Any) -> dict[int, float]:
+    try:
+        weights = {int(i): float(weight) for i, weight in given.items()}
+    except (AttributeError, TypeError, ValueError):
+        weights = {}
+    if not weights or not all(0 < weight < math.inf for weight in weights.values()):
+        raise InputError(
+            f'class_weight is "balanced", or weights above 0 by class id, as in {{"3": 5}}; not {given!r}.'
+        )
+    return weights
+
+
+def class_weights(recipe: Recipe, trained: np.ndarray) -> np.ndarray:
+    """The weight of each class, in the order of their ids. `trained` has the training pixels' ids."""
+    ids, counts = np.unique(trained, return_counts=True)
+    if isinstance(recipe.class_weight, str):
+        return counts.mean() / counts
+    if strangers := sorted(set(recipe.class_weight or ()) - set(ids.tolist())):
+        log.warning(f"class_weight names class {', '.join(map(str, strangers))}, which has no training pixel.")
+    return np.array([(recipe.class_weight or {}).get(i, 1.0) for i in ids.tolist()])
+
+
 def patch_geometry(recipe: Recipe) -> Geometry:
     return Geometry(recipe.patch_size, recipe.per_pixel)
 
 
 def split_rule(recipe: Recipe) -> dict[str, Any]:
-    """The fields that say how the split is drawn."""
-    names = ("sampling", "train", "val", "minimum", "rounding", "val_of_rest", "block_labels", "every_class", "buffer")
-    return {name: getattr(recipe, name) for name in names}
+    return {name: getattr(recipe, name) for name in SPLIT_FIELDS}
 
 
 def buffer_of(recipe: Recipe) -> int:

@@ -1,4 +1,4 @@
-"""Recognises the recipes of version 0.1.0, by which its checkpoints and study plans identify their runs."""
+"""Recognises the recipes of earlier releases, by which their checkpoints and study plans identify their runs."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Any
 from hsikeras.recipes._recipe import Recipe
 from hsikeras.recipes._registry import entry
 
-_LATER_FIELDS = ("every_class",)
+_LATER_FIELDS = ("every_class", "border", "class_weight")
 _DBDA_VALIDATION_SHARES = (0.03, 0.005, 0.01)
 _DBDA_ON_SALINAS = {"aa": 0.98}
 
@@ -35,11 +35,13 @@ def earlier_versions(recipe: Recipe, label: str = "") -> list[Recipe]:
         options["epochs"] = [22, 45] if recipe.epochs == 45 else [recipe.epochs]
         options["period"] = [18, 36] if recipe.period == 36 else [recipe.period]
     if recipe.every_class:
-        options["every_class"] = [False]
+        options["every_class"] = [False, True] if recipe.border == "mirror" else [False]
         options["minimum"] = [5, 6] if recipe.minimum == 6 else [recipe.minimum]
     if " train=" in label and recipe.sampling == "random" and recipe.val == validation_share(recipe.train):
         options["val"] = [*_DBDA_VALIDATION_SHARES, recipe.val]
     options["published"] = _published(recipe, restored=bool(options))
+    if recipe.border == "mirror":
+        options["border"] = ["zeros"]
 
     found: list[Recipe] = []
     for values in itertools.product(*options.values()):

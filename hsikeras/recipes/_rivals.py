@@ -10,10 +10,10 @@ from hsikeras import recipes
 from hsikeras._utils._errors import InputError
 from hsikeras.recipes._entry import with_scores
 from hsikeras.recipes._published import RIVAL_SCORES
-from hsikeras.recipes._recipe import Recipe
+from hsikeras.recipes._recipe import INPUT_FIELDS, Recipe
 from hsikeras.recipes._registry import entry
 
-_INPUT = ("model", "model_args", "per_pixel", "patch_size", "transform", "components", "whiten", "rotation")
+_INPUT = ("model", *INPUT_FIELDS)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import functools
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
@@ -16,40 +17,44 @@ from matplotlib.figure import Figure
 
 from hsikeras._utils import _display, _words
 from hsikeras._utils._palette import class_colors
-from hsikeras.recipes._registry import entry
+from hsikeras.recipes._recipe import SPLIT_FIELDS
 from hsikeras.reporting import _charts, _maps, _trust, _viewer
 from hsikeras.reporting._style import as_png
 from hsikeras.scene import Scene, class_name, ids_in
-from hsikeras.splits import Split
+from hsikeras.splits._packing import Layout, Sheet
+from hsikeras.splits._scene_splits import TRAIN, SceneSplits
 
 _LISTED = 30
-_SPLIT_FIELDS = ("sampling", "train", "val", "minimum", "rounding", "val_of_rest", "block_labels", "buffer")
-_SOLVED_FIELDS = ("model", "model_args", "patch_size", "transform", "components", *_SPLIT_FIELDS)
 
 
 @dataclass(frozen=True)
 class Report:
-    """A run to show. `predicted` is on the grid of `scene` and `split`, and `views` are of the real scenes."""
+    """A run to show. `scene` has its name and classes, and `found` the class of each pixel of the splits."""
 
     record: Mapping[str, Any]
     scene: Scene
-    split: Split
-    predicted: np.ndarray
+    splits: SceneSplits
+    found: np.ndarray
     history: list[dict[str, float]]
     views: Sequence[_viewer.View]
 
     @property
     def title(self) -> str:
-        return f"{entry(self.record['model']).title} on {self.scene.name}"
+        return f"{self.record['title']} on {self.scene.name}"
 
-    def picture(self) -> bytes:
-        """map.png: the map with its legend, or the first maps of several."""
+    def picture(self, first: np.ndarray) -> bytes:
+        """map.png: the map of the only scene with its legend, or the first maps of several."""
         if "scenes" in self.record:
             panels = {view.name: view.classes for view in self.views}
             figure = _maps.plot_panels(panels, self.scene.class_names, self.scene.class_colors)
         else:
-            figure = _maps.plot_map(self.predicted, self.scene.class_names, self.scene.class_colors, title=self.title)
+            figure = _maps.plot_map(first, self.scene.class_names, self.scene.class_colors, title=self.title)
         return as_png(figure, 150)
+
+    @functools.cached_property
+    def _sheet(self) -> Sheet:
+        """The labelled parts of several scenes are pictured side by side."""
+        return Sheet(self.splits.at, Layout())
 
     def page(self) -> str:
         environment = jinja2.Environment(
@@ -62,7 +67,7 @@ class Report:
         )
 
     def _viewer(self) -> dict[str, Any]:
-        names = {i: class_name(i, self.scene.class_names) for i in ids_in(self.split.train)}
+        names = {i: class_name(i, self.scene.class_names) for i in ids_in(self.splits.part(TRAIN).ids)}
         colors = class_colors({*names, *(item["id"] for item in self.record["classes"])}, self.scene.class_colors)
         shown, levels = _viewer.distinct({i: colors[i] for i in names}), _viewer.confidence_colors()
         script = (resources.files("hsikeras.reporting") / "templates/viewer.js").read_text(encoding="utf-8")
@@ -79,32 +84,33 @@ class Report:
 
     def _recipe(self) -> dict[str, Any]:
         """The fields that had an effect."""
-        solved, unsplit = entry(self.record["model"]).solved, "estimate" in self.record
         return {
             name: value
             for name, value in self.record["recipe"].items()
-            if name != "published" and value not in (None, {})
-            if (name in _SOLVED_FIELDS or not solved) and not (unsplit and name in _SPLIT_FIELDS)
+            if name in self.record["learner"] and value not in (None, {})
+            if not ("estimate" in self.record and name in SPLIT_FIELDS)
         }
 
     def _labels(self) -> dict[str, Figure]:
         title = "Labelled parts of the scenes" if "scenes" in self.record else "Labels used"
-        labels = self.split.train + self.split.val + self.split.test
+        labels = self._sheet.pack(self.splits.at)
         return {"The labels": _maps.plot_map(labels, self.scene.class_names, self.scene.class_colors, title=title)}
 
     def _of_train(self) -> tuple[str, dict[str, Any]]:
-        record, split = self.record, self.split
+        record, split = self.record, self.splits.packed(self._sheet)
         return "train.html", {
-            "trust": _words.trust(record),
-            "weakest": _words.weakest(record),
+            "trust": _trust.of_split(record),
+            "weakest": _trust.weakest(record),
             "trained": dict(zip(*(v.tolist() for v in np.unique(split.train, return_counts=True)), strict=True)),
             "figures": {
                 **self._labels(),
                 "Where the three sets lie": _maps.plot_split(split),
-                "Right and wrong test pixels": _maps.plot_errors(split.test, self.predicted),
+                "Right and wrong test pixels": _maps.plot_errors(
+                    split.test, self._sheet.pack(self.splits.at, self.found)
+                ),
             },
             "confusion": _charts.plot_confusion(record),
-            "curves": None if entry(record["model"]).solved else _charts.plot_curves(self.history),
+            "curves": _charts.plot_curves(self.history) if "epochs" in record["learner"] else None,
         }
 
     def _of_classify(self) -> tuple[str, dict[str, Any]]:

@@ -1,4 +1,4 @@
-"""The verdict on a `classify` run in plain words: the same for the terminal, the notebook and the report."""
+"""The verdict on a run in plain words: the same for the terminal, the notebook and the report."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from hsikeras._utils._display import Table, printable
-from hsikeras._utils._words import counted, percent, span
+from hsikeras._utils._words import FEW_PIXELS, counted, percent, pixels, span
 
 Record = Mapping[str, Any]
 _FEW_REGIONS = 10
@@ -67,8 +67,15 @@ def _gaps(record: Record, names: Mapping[int, str]) -> str:
             f"Labelled in one place only: {_listing(names[i] for i in alone)}. No figure shows if the map finds "
             f"{'it' if len(alone) == 1 else 'them'} elsewhere. Label a second place, more than {reach} away."
         )
+    far, lone = record["estimate"]["far"], [i for i in record["labels"]["one_scene"] if i not in alone]
+    if far and lone:
+        lines.append(
+            f"Labelled in one scene only: {_listing(names[i] for i in lone)}. The far figure needs labels of "
+            f"{'it' if len(lone) == 1 else 'them'} in a second scene."
+        )
     for name, scores in record["estimate"].items():
-        if scores and (others := [names[i] for i in scores["untested"] if i not in alone]):
+        explained = [*alone, *lone] if name == "far" else alone
+        if scores and (others := [names[i] for i in scores["untested"] if i not in explained]):
             lines.append(f"The {name} figure leaves out {_listing(others)}, whose labels lie too close together.")
     if any(record["estimate"].values()) and (regions := record["labels"]["regions"]) < _FEW_REGIONS:
         lines.append(f"With only {counted(regions, 'labelled region')}, the intervals may be too narrow. Label more.")
@@ -144,3 +151,39 @@ def class_table(record: Record) -> Table:
             recalls = {item["id"]: item["recall"] for item in scores["classes"]}
             columns[f"Found {name}"] = [percent(recalls.get(item["id"]), 0) for item in record["classes"]]
     return Table(list(columns), list(zip(*columns.values(), strict=True)))
+
+
+def of_split(record: Record) -> list[str]:
+    """What the split lets one conclude from the scores."""
+    leakage = record["leakage"]
+    shares = f"{percent(leakage['overlap'], 1)} have a patch that overlaps one"
+    if leakage["inside"] > 0:
+        lines = [
+            f"Optimistic: {percent(leakage['inside'], 1)} of test pixels lie inside a training patch, and {shares}."
+        ]
+        if leakage["unseen_pixels"]:
+            lines.append(
+                f"On the {pixels(leakage['unseen_pixels'], 'unseen test')} alone, "
+                f"OA is {percent(leakage['unseen_oa'])}."
+            )
+        else:
+            lines.append("No test pixel is unseen, so these scores say nothing about new ground.")
+    elif leakage.get("inherited"):
+        lines = []
+    else:
+        lines = [f"No test pixel lies inside a training patch, so the scores are those of unseen pixels; {shares}."]
+    if leakage.get("inherited"):
+        lines.append(
+            "Optimistic: the starting weights were trained on other pixels of this same scene, which no leakage figure "
+            "counts. For a fair test, train without --init."
+        )
+    if record["pixels"] < FEW_PIXELS:
+        lines.append(f"With only {pixels(record['pixels'])}, another split could move these scores by many points.")
+    if untested := record["split"]["untested"]:
+        lines.append(f"Trained but not tested, for lack of test pixels: class {', '.join(map(str, untested))}.")
+    return lines
+
+
+def weakest(record: Record, count: int = 3) -> list[Record]:
+    imperfect = [item for item in record["classes"] if item["recall"] is not None and item["recall"] < 1]
+    return sorted(imperfect, key=lambda item: item["recall"])[:count]

@@ -56,7 +56,7 @@ class Geometry:
                 for top, left, side in blocks.tolist()
                 for row in range(top, top + side - self.size + 1)
                 for col in range(left, left + side - self.size + 1)
-                if wanted[row : row + self.size, col : col + self.size].any()
+                if wanted[max(row, 0) : max(row + self.size, 0), max(col, 0) : max(col + self.size, 0)].any()
             }
             return np.array(sorted(inside), np.intp).reshape(-1, 2)
         pixels = np.argwhere(wanted)

@@ -1,25 +1,40 @@
-"""The labelled parts of several scenes, laid out as one scene that is read on demand.
+"""The labelled parts of several scenes side by side on one sheet, for the code that needs a single map.
 
-Each part comes with its real surroundings, and no data lies between parts. So a labelled pixel's patch is the same
-as in its own scene, no patch crosses into another scene, and splits and training need not know that there are several.
+Each part has its real surroundings, and a gap lies between parts, so no patch crosses into another scene. One scene
+is its own sheet. Checkpoints and study plans hold digests of sheets: a change of the layout stops them from resuming.
 """
 
 from __future__ import annotations
 
-import dataclasses
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from hsikeras._utils._errors import InputError
-from hsikeras.preprocessing._scene_set import Member, Members
-from hsikeras.scene import Cube, Scene, Window, as_scene
+from hsikeras.scene import Window
+from hsikeras.splits._positions import Positions
 
-_LEAST_MARGIN = 12  # enough for every registered model, so that a study keeps its layout when a model is added
+_LEAST_MARGIN = 12  # enough for most models, so that a study keeps its layout when one is added
 _CELL = 4
+_CUT_SIDE = 128
+_WASTE = 4
+
+# A scene, a window of it, and the pixels of the list that this window stands for.
+_Part = tuple[int, Window, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How to pack.
+
+    Attributes:
+        reach: The surroundings that every pixel needs.
+        compact: Cut long parts, where whole ones would leave most of the sheet empty. Format 2 never did.
+    """
+
+    reach: int = 0
+    compact: bool = True
 
 
 @dataclass(frozen=True)
@@ -31,143 +46,75 @@ class Piece:
     target: Window
 
 
-class Atlas:
-    """A cube of pieces, as float32 with NaN for no data.
+class Sheet:
+    """A layout of these pixels. Its methods take any list of some of them."""
 
-    Attributes:
-        margin: The surroundings that every labelled pixel has, in pixels.
-        owner: For each pixel, the number of the piece that stands for it; -1 for surroundings and gaps.
-    """
-
-    dtype = np.dtype(np.float32)
-
-    def __init__(self, scenes: Members, parts: Sequence[tuple[int, Window, np.ndarray]], margin: int) -> None:
-        self.scenes, self.margin = scenes, margin
-        targets, size = _shelve([own.shape for _, _, own in parts], 2 * margin)
-        self.shape = (*size, scenes.facts[0].shape[2])
+    def __init__(self, at: Positions, layout: Layout) -> None:
+        margin = max(layout.reach, _LEAST_MARGIN)
+        if len(at.grids) == 1:
+            rows, cols = at.grids[0].shape
+            parts = [(0, (slice(0, rows), slice(0, cols)), np.arange(len(at)))]
+        else:
+            parts, cut = list(_clusters(at, margin)), list(boxes(at, _CUT_SIDE, margin))
+            if layout.compact and math.prod(_shelve(parts, margin)[1]) > _WASTE * math.prod(_shelve(cut, margin)[1]):
+                parts = cut
+        targets, self.shape = _shelve(parts, margin)
         self.pieces = [Piece(k, source, target) for (k, source, _), target in zip(parts, targets, strict=True)]
-        self.owner = np.full(size, -1, np.int32)
-        for number, (target, (_, _, own)) in enumerate(zip(targets, parts, strict=True)):
-            self.owner[target][own] = number
-        self._bounds = np.array([[r.start, r.stop, c.start, c.stop] for r, c in targets])
+        self._keys, self._shifts = at.keys, np.empty((len(at), 2), np.int32)
+        for piece, (_, _, own) in zip(self.pieces, parts, strict=True):
+            self._shifts[own] = [laid.start - real.start for real, laid in zip(piece.source, piece.target, strict=True)]
 
-    def __getitem__(self, key: Any) -> np.ndarray:
-        (top, bottom, _), (left, right, _) = (part.indices(size) for part, size in zip(key, self.shape, strict=False))
-        values = np.full((max(bottom - top, 0), max(right - left, 0), self.shape[2]), np.nan, np.float32)
-        edges = self._bounds.T
-        for number in np.flatnonzero((edges[0] < bottom) & (edges[1] > top) & (edges[2] < right) & (edges[3] > left)):
-            piece, into, source = self.pieces[number], [], []
-            for low, high, laid, real in zip((top, left), (bottom, right), piece.target, piece.source, strict=True):
-                start, stop = max(low, laid.start), min(high, laid.stop)
-                into.append(slice(start - low, stop - low))
-                source.append(slice(start - laid.start + real.start, stop - laid.start + real.start))
-            values[tuple(into)] = self.scenes.read(piece.scene, (source[0], source[1]))
-        return values
+    def locate(self, at: Positions) -> np.ndarray:
+        """The `(row, col)` of each pixel on the sheet."""
+        return at.places[:, 1:] + self._shifts[np.searchsorted(self._keys, at.keys)]
 
-    def paste(self, into: np.ndarray, scene: int, values: np.ndarray) -> None:
-        """Copy from a map of one scene into a map of the atlas."""
-        for number, piece in self._pieces_of(scene):
-            own = self.owner[piece.target] == number
-            into[piece.target][own] = values[piece.source][own]
-
-    def pack(self, maps: Iterable[np.ndarray | None]) -> np.ndarray:
-        """One label map for each scene, as a label map of the atlas."""
-        packed = np.zeros(self.shape[:2], np.int32)
-        for scene, values in enumerate(maps):
-            if values is not None:
-                self.paste(packed, scene, values)
+    def pack(self, at: Positions, values: np.ndarray | None = None) -> np.ndarray:
+        """A map of the pixels' classes, or of other values for them."""
+        packed = np.zeros(self.shape, np.int32)
+        packed[tuple(self.locate(at).T)] = at.ids if values is None else values
         return packed
 
-    def locate(self, pixels: np.ndarray) -> np.ndarray:
-        """The `(scene, row, col)` of labelled `(row, col)` pixels of the atlas."""
-        shifts = np.array(
-            [
-                (p.scene, *(real.start - laid.start for real, laid in zip(p.source, p.target, strict=True)))
-                for p in self.pieces
-            ]
-        )
-        return shifts[self.owner[tuple(pixels.T)]] + np.insert(pixels, 0, 0, axis=1)
-
-    def _pieces_of(self, scene: int) -> Iterator[tuple[int, Piece]]:
-        return ((number, piece) for number, piece in enumerate(self.pieces) if piece.scene == scene)
+    def pick(self, at: Positions, packed: np.ndarray) -> np.ndarray:
+        return packed[tuple(self.locate(at).T)]
 
 
-def gather(scenes: Sequence[Scene], *, reach: int = 0, also: Iterable[np.ndarray | None] | None = None) -> Scene:
-    """The scene to fit on: the only one, or an atlas of them all.
-
-    Args:
-        scenes: With the same class ids, names and colours. They are opened one at a time.
-        reach: How far from a pixel the model looks.
-        also: For each scene, more pixels to take in, such as test labels.
-    """
-    if not len(scenes):
-        raise InputError("The list of scenes is empty. Give at least one.")
-    if len(scenes) == 1:
-        return scenes[0]
-    members = scenes if isinstance(scenes, Members) else Members(scenes)
-    margin, parts, labels = max(reach, _LEAST_MARGIN), [], []
-    for k, (scene, more) in enumerate(zip(members, also or [None] * len(members), strict=True)):
-        own = np.zeros(scene.shape[:2], np.int32) if scene.labels is None else scene.labels
-        for window, mask in _labelled_parts(own > 0 if more is None else (own > 0) | (more > 0), margin):
-            parts.append((k, window, mask))
-            labels.append(own[window][mask])
-    if not parts:
-        raise InputError("None of the scenes has a labelled pixel. Give labels with --labels (labels= in Python).")
-    atlas = Atlas(members, parts, margin)
-    packed = np.zeros(atlas.shape[:2], np.int32)
-    for piece, (_, _, mask), values in zip(atlas.pieces, parts, labels, strict=True):
-        packed[piece.target][mask] = values
-    return members.as_one(atlas, packed)
-
-
-def reaching(scene: Scene, reach: int) -> Scene:
-    """`scene`, gathered anew if it is an atlas whose margin is less than `reach`."""
-    atlas = atlas_of(scene)
-    return scene if atlas is None or atlas.margin >= reach else gather(atlas.scenes, reach=reach)
-
-
-def as_one_scene(source: Scene | Cube | Sequence[Scene]) -> Scene:
-    """What a Python user gives to fit on: a scene, or a list of them whose classes are yet to be joined."""
-    if not isinstance(source, Sequence) or isinstance(source, str):
-        return as_scene(source)
-    from hsikeras.io._several import join_classes
-
-    return gather(join_classes([as_scene(item) for item in source]))
-
-
-def atlas_of(scene: Scene) -> Atlas | None:
-    return scene.cube if isinstance(scene.cube, Atlas) else None
-
-
-def scenes_of(scene: Scene) -> Sequence[Scene]:
-    """The real scenes that a scene to fit on stands for."""
-    return atlas.scenes if (atlas := atlas_of(scene)) else [scene]
-
-
-def facts_of(scene: Scene) -> Sequence[Member]:
-    return atlas.scenes.facts if (atlas := atlas_of(scene)) else [Member.of(scene)]
-
-
-def _labelled_parts(labelled: np.ndarray, margin: int) -> Iterator[tuple[Window, np.ndarray]]:
-    """Each cluster of labels whose patches could touch: its window with the margin, and its own pixels in that."""
+def _clusters(at: Positions, margin: int) -> Iterator[_Part]:
+    """Each cluster of labels whose patches could touch."""
     from scipy import ndimage
 
-    rows, cols = labelled.shape
-    cells = np.zeros((math.ceil(rows / _CELL), math.ceil(cols / _CELL)), bool)
-    cells[tuple(index // _CELL for index in np.nonzero(labelled))] = True
-    grown = ndimage.maximum_filter(cells, 2 * math.ceil(margin / _CELL) + 1, mode="constant")
-    clusters, _ = ndimage.label(grown, np.ones((3, 3)))
-    for number, (down, across) in enumerate(ndimage.find_objects(clusters), 1):
-        window = (
-            slice(down.start * _CELL, min(down.stop * _CELL, rows)),
-            slice(across.start * _CELL, min(across.stop * _CELL, cols)),
-        )
-        own = (clusters[down, across] == number).repeat(_CELL, 0).repeat(_CELL, 1)
-        yield window, own[: window[0].stop - window[0].start, : window[1].stop - window[1].start]
+    for scene, span in at.scenes():
+        (rows, cols), own = at.grids[scene].shape, tuple(at.places[span, 1:].T // _CELL)
+        cells = np.zeros((math.ceil(rows / _CELL), math.ceil(cols / _CELL)), bool)
+        cells[own] = True
+        grown = ndimage.maximum_filter(cells, 2 * math.ceil(margin / _CELL) + 1, mode="constant")
+        clusters, _ = ndimage.label(grown, np.ones((3, 3)))
+        for (down, across), members in zip(ndimage.find_objects(clusters), _groups(clusters[own]), strict=True):
+            window = (
+                slice(down.start * _CELL, min(down.stop * _CELL, rows)),
+                slice(across.start * _CELL, min(across.stop * _CELL, cols)),
+            )
+            yield scene, window, members + span.start
 
 
-def _shelve(sizes: Sequence[tuple[int, ...]], gap: int) -> tuple[list[Window], tuple[int, int]]:
-    """Lay rectangles in rows, in their order, to fill about a square. Returns their places and the whole size."""
+def boxes(at: Positions, side: int, margin: int = 0) -> Iterator[_Part]:
+    """The pixels in each square of this side, with the least window that holds them and their margin."""
+    for scene, span in at.scenes():
+        pixels, shape = at.places[span, 1:], at.grids[scene].shape
+        for members in _groups(pixels[:, 0] // side * shape[1] + pixels[:, 1] // side):
+            top, left = np.maximum(pixels[members].min(axis=0) - margin, 0).tolist()
+            bottom, right = np.minimum(pixels[members].max(axis=0) + margin + 1, shape).tolist()
+            yield scene, (slice(top, bottom), slice(left, right)), members + span.start
+
+
+def _groups(values: np.ndarray) -> list[np.ndarray]:
+    """The indices of each distinct value, the smallest value first."""
+    order = np.argsort(values, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(values[order])) + 1)
+
+
+def _shelve(parts: Sequence[_Part], margin: int) -> tuple[list[Window], tuple[int, int]]:
+    """Lay the parts in rows, in their order, to fill about a square. Returns their places and the whole size."""
+    sizes, gap = [(down.stop - down.start, across.stop - across.start) for _, (down, across), _ in parts], 2 * margin
     area = sum((rows + gap) * (cols + gap) for rows, cols in sizes)
     width, places = max(math.isqrt(area), *(cols for _, cols in sizes)), []
     top = left = bottom = 0
@@ -177,9 +124,3 @@ def _shelve(sizes: Sequence[tuple[int, ...]], gap: int) -> tuple[list[Window], t
         places.append((slice(top, top + rows), slice(left, left + cols)))
         left, bottom = left + cols + gap, max(bottom, top + rows)
     return places, (bottom, max(across.stop for _, across in places))
-
-
-def sample_of(scene: Scene) -> Scene:
-    """What a transform is fitted on: the scene or, for an atlas, blocks from all over every scene."""
-    atlas = atlas_of(scene)
-    return scene if atlas is None else dataclasses.replace(scene, cube=atlas.scenes.sample(), labels=None)

@@ -1,50 +1,103 @@
-"""Where labelled pixels lie: in their own scene, and on one grid for all, so that distances hold between scenes."""
+"""Labelled pixels as a list: in their own scenes, and on one grid for all, so that distances hold between scenes."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from hsikeras.preprocessing._scene_set import Member
-from hsikeras.scene import Scene
-from hsikeras.splits._packing import atlas_of
-
 _APART = 2**12  # pixels between scenes that have no common ground
+_NEIGHBOURLY = 0.2  # in radii of the Earth; a scene further away than this is not projected into another's CRS
 
 
 @dataclass(frozen=True)
+class Grid:
+    """A scene's rows and columns, and where they lie."""
+
+    shape: tuple[int, int]
+    crs: str | None = None
+    geotransform: tuple[float, ...] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "shape", (int(self.shape[0]), int(self.shape[1])))
+        if self.geotransform is not None:
+            object.__setattr__(self, "geotransform", tuple(map(float, self.geotransform)))
+
+    @property
+    def placed(self) -> bool:
+        return bool(self.crs and self.geotransform)
+
+
+@dataclass(frozen=True, eq=False)
 class Positions:
-    """The non-zero pixels of a label map, in its row-major order.
+    """Pixels of some scenes, in the order of scene, row and column.
 
     Attributes:
-        pixels: `(row, col)` in that map.
+        places: Rows of `(scene, row, col)`.
         ids: Their classes.
-        places: `(scene, row, col)` in the real scenes.
-        ground: `(row, col)` on the common grid.
-        stretch: The most steps on the common grid that one step in any scene takes.
     """
 
-    pixels: np.ndarray
-    ids: np.ndarray
+    grids: tuple[Grid, ...]
     places: np.ndarray
-    ground: np.ndarray
-    stretch: float = 1.0
+    ids: np.ndarray
 
     @classmethod
-    def of(cls, labels: np.ndarray, scene: Scene | None = None) -> Positions:
-        pixels, atlas = np.argwhere(labels), None if scene is None else atlas_of(scene)
-        ids = labels[tuple(pixels.T)]
-        if atlas is None:
-            return cls(pixels, ids, np.insert(pixels, 0, 0, axis=1), pixels)
-        places, frames = atlas.locate(pixels), _frames(atlas.scenes.facts)
-        ground = np.empty_like(pixels)
-        for k in np.unique(places[:, 0]):
-            own = places[:, 0] == k
-            ground[own] = np.floor((places[own, 1:] + 0.5) @ frames[k, :, :2].T + frames[k, :, 2])
-        stretch = float(np.abs(frames[:, :, :2]).sum(axis=2).max())
-        return cls(pixels, ids, places, ground, max(1.0, round(stretch, 3)))
+    def of(cls, maps: np.ndarray | Iterable[np.ndarray | None], grids: Sequence[Grid] = ()) -> Positions:
+        """The non-zero pixels of one label map, or of one for each of the `grids`. The maps are taken one at a time."""
+        if isinstance(maps, np.ndarray):
+            return cls.of([maps], grids or [Grid((maps.shape[0], maps.shape[1]))])
+        places, ids = [np.empty((0, 3), np.int32)], [np.empty(0, np.int32)]
+        for scene, labels in enumerate(maps):
+            if labels is not None:
+                places.append(np.insert(np.argwhere(labels).astype(np.int32), 0, scene, axis=1))
+                ids.append(labels[labels > 0])
+        return cls(tuple(grids), np.concatenate(places), np.concatenate(ids))
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __getitem__(self, chosen: np.ndarray | slice) -> Positions:
+        return Positions(self.grids, self.places[chosen], self.ids[chosen])
+
+    def __or__(self, other: Positions) -> Positions:
+        """The pixels of both. Where they share one, it has this one's class."""
+        first = np.unique(np.concatenate([self.keys, other.keys]), return_index=True)[1]
+        return Positions(self.grids, np.vstack([self.places, other.places]), np.append(self.ids, other.ids))[first]
+
+    @property
+    def keys(self) -> np.ndarray:
+        """A number for each pixel, ascending, which is the same in any list of these scenes' pixels."""
+        shapes = np.array([grid.shape for grid in self.grids], np.int64)
+        scene, row, col = self.places.T
+        return (np.cumsum(shapes.prod(axis=1)) - shapes.prod(axis=1))[scene] + row * shapes[scene, 1] + col
+
+    def span(self, scene: int) -> slice:
+        """Where this scene's pixels are in the list."""
+        return slice(*np.searchsorted(self.places[:, 0], [scene, scene + 1]).tolist())
+
+    def scenes(self) -> Iterator[tuple[int, slice]]:
+        """Each scene that has any of the pixels, with its `span`."""
+        return ((scene, self.span(scene)) for scene in np.unique(self.places[:, 0]).tolist())
+
+    def pick(self, scene: int, values: np.ndarray) -> np.ndarray:
+        """From a map of this scene, the values at its pixels."""
+        return values[tuple(self.places[self.span(scene), 1:].T)]
+
+    def as_map(self, scene: int) -> np.ndarray:
+        labels, own = np.zeros(self.grids[scene].shape, np.int32), self.span(scene)
+        labels[tuple(self.places[own, 1:].T)] = self.ids[own]
+        return labels
+
+    @functools.cached_property
+    def ground(self) -> np.ndarray:
+        """`(row, col)` on the common grid."""
+        ground = self.places[:, 1:].astype(np.int64)
+        for scene, own in self.scenes() if len(self.grids) > 1 else ():
+            frame = _frames(self.grids)[scene]
+            ground[own] = np.floor((ground[own] + 0.5) @ frame[:, :2].T + frame[:, 2])
+        return ground
 
     def within(self, reach: int, of: np.ndarray, among: np.ndarray) -> np.ndarray:
         """Which of the pixels `among` lie within `reach` rows and columns of one of the pixels `of`. All are masks."""
@@ -52,45 +105,67 @@ class Positions:
 
         found = np.zeros_like(among)
         if of.any() and among.any():
-            limit = np.ceil(reach * self.stretch) + 0.5
-            distance, _ = KDTree(self.ground[of]).query(self.ground[among], p=np.inf, distance_upper_bound=limit)
-            found[among] = np.isfinite(distance)
+            stretch = max(1.0, round(float(np.abs(_frames(self.grids)[:, :, :2]).sum(axis=2).max()), 3))
+            limit, asked, others = np.ceil(reach * stretch) + 0.5, self.ground[among], self.ground[of]
+            others = others[((others > asked.min(axis=0) - limit) & (others < asked.max(axis=0) + limit)).all(axis=1)]
+            found[among] = np.isfinite(KDTree(others).query(asked, p=np.inf, distance_upper_bound=limit)[0])
         return found
 
-    def as_map(self, chosen: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-        """The label map with only the chosen pixels."""
-        labels = np.zeros(shape[:2], np.int32)
-        labels[tuple(self.pixels[chosen].T)] = self.ids[chosen]
-        return labels
 
-
-def _frames(scenes: Sequence[Member]) -> np.ndarray:
+@functools.lru_cache(4)
+def _frames(grids: tuple[Grid, ...]) -> np.ndarray:
     """For each scene, the 2x3 affine map from its `(row, col)` to the common grid.
 
-    That grid is the coarsest georeferenced scene's. Scenes without a grid and a CRS lie far from all others.
+    Scenes that can share a CRS lie on the grid of the coarsest of them. Such groups lie far from each other, and a
+    scene without a grid and a CRS is a group of its own.
     """
-    placed = [scene for scene in scenes if scene.crs and scene.geotransform]
-    frames, taken = np.tile(np.eye(2, 3), (len(scenes), 1, 1)), 0.0
-    if placed:
-        local = [_frame(scene, placed[0]) for scene in placed]
-        coarsest = local[int(np.argmax([round(abs(np.linalg.det(frame[:2, :2])), 2) for frame in local]))]
-        numbers = [k for k, scene in enumerate(scenes) if scene.crs and scene.geotransform]
-        frames[numbers] = (np.linalg.inv(coarsest) @ local)[:, :2]
-        taken = max(frames[k, 0, 2] + np.abs(frames[k, 0, :2]) @ scenes[k].shape[:2] for k in numbers)
-    for k, scene in enumerate(scenes):
-        if not (scene.crs and scene.geotransform):
-            frames[k, 0, 2] = np.ceil(taken) + _APART
-            taken = frames[k, 0, 2] + scene.shape[0]
+    groups: list[list[int]] = []
+    for k in sorted(range(len(grids)), key=lambda k: not grids[k].placed):
+        group = next((group for group in groups if _neighbours(grids[k], grids[group[0]])), None)
+        groups.append([k]) if group is None else group.append(k)
+    frames, taken = np.tile(np.eye(2, 3), (len(grids), 1, 1)), None
+    for group in groups:
+        if len(group) > 1:
+            local = [_frame(grids[k], grids[group[0]]) for k in group]
+            coarsest = local[int(np.argmax([round(abs(np.linalg.det(frame[:2, :2])), 2) for frame in local]))]
+            frames[group] = (np.linalg.inv(coarsest) @ local)[:, :2]
+        heights = np.array([np.abs(frames[k, 0, :2]) @ grids[k].shape for k in group])
+        if taken is not None:
+            frames[group, 0, 2] += np.ceil(taken - (frames[group, 0, 2] - heights).min()) + _APART
+        taken = (frames[group, 0, 2] + heights).max()
     return frames
 
 
-def _frame(scene: Member, reference: Member) -> np.ndarray:
+def _neighbours(grid: Grid, other: Grid) -> bool:
+    if not (grid.placed and other.placed):
+        return False
+    return grid.crs == other.crs or bool(np.linalg.norm(_on_globe(grid) - _on_globe(other)) < _NEIGHBOURLY)
+
+
+@functools.lru_cache(1024)
+def _on_globe(grid: Grid) -> np.ndarray:
+    """The unit vector to the scene's middle; NaN if its CRS is not on the Earth."""
+    from rasterio.warp import transform
+
+    x, y, _ = _matrix(grid) @ [grid.shape[0] / 2, grid.shape[1] / 2, 1]
+    try:
+        lon, lat = np.radians(transform(grid.crs, "EPSG:4326", [x], [y])).ravel()
+    except Exception:  # GDAL's errors have no public base class
+        return np.full(3, np.nan)
+    return np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def _matrix(grid: Grid) -> np.ndarray:
+    """From `(row, col, 1)` to `(x, y, 1)`."""
+    return np.reshape([*(grid.geotransform or ()), 0, 0, 1], (3, 3))[:, [1, 0, 2]]
+
+
+def _frame(grid: Grid, reference: Grid) -> np.ndarray:
     """The 3x3 map from one scene's `(row, col, 1)` to another's; for another CRS, the best fit at its corners."""
-    corners = np.array([(row, col, 1) for row in (0, scene.shape[0]) for col in (0, scene.shape[1])], float)
-    ours, theirs = (np.reshape([*(s.geotransform or ()), 0, 0, 1], (3, 3))[:, [1, 0, 2]] for s in (scene, reference))
-    points = corners @ ours.T
-    if scene.crs != reference.crs:
+    corners = np.array([(row, col, 1) for row in (0, grid.shape[0]) for col in (0, grid.shape[1])], float)
+    points = corners @ _matrix(grid).T
+    if grid.crs != reference.crs:
         from rasterio.warp import transform
 
-        points[:, :2] = np.transpose(transform(scene.crs, reference.crs, points[:, 0], points[:, 1]))
-    return np.linalg.lstsq(corners, np.linalg.solve(theirs, points.T).T, rcond=None)[0].T
+        points[:, :2] = np.transpose(transform(grid.crs, reference.crs, points[:, 0], points[:, 1]))
+    return np.linalg.lstsq(corners, np.linalg.solve(_matrix(reference), points.T).T, rcond=None)[0].T

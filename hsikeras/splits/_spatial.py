@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hsikeras._utils._errors import InputError
@@ -29,14 +31,14 @@ def spatial(labels: np.ndarray, train: float = 0.5, val: float = 0.0, *, buffer:
         seed: The same seed gives the same split.
     """
     split = draw_spatial(labels, train, val, buffer, seed)
-    warn_untested(split, buffer)
+    warn_untested(split.untested, buffer)
     return split
 
 
-def warn_untested(split: Split, buffer: int) -> None:
-    if split.untested:
+def warn_untested(untested: Sequence[int], buffer: int) -> None:
+    if untested:
         log.warning(
-            f"A buffer of {buffer} pixels leaves no test pixel for class {', '.join(map(str, split.untested))}: "
+            f"A buffer of {buffer} pixels leaves no test pixel for class {', '.join(map(str, untested))}: "
             "trained, but not scored. Label it in a second place, or use a smaller patch."
         )
 

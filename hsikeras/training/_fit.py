@@ -1,4 +1,4 @@
-"""The one training path that runs every recipe."""
+"""The one training loop, which runs the recipe of every network."""
 
 from __future__ import annotations
 
@@ -10,12 +10,12 @@ import math
 import operator
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import keras
 import numpy as np
 import tensorflow as tf
+from scipy.ndimage import maximum_filter
 
 from hsikeras import models
 from hsikeras._utils._errors import InputError, unknown
@@ -24,15 +24,17 @@ from hsikeras._utils._progress import Update, log, progress
 from hsikeras.models._tiles import TilePredictor
 from hsikeras.preprocessing._patches import Patches
 from hsikeras.preprocessing._pixels import PixelTable
-from hsikeras.preprocessing._transform import fitted_range
 from hsikeras.recipes import Recipe
-from hsikeras.recipes._recipe import patch_geometry, split_rule
-from hsikeras.recipes._registry import builder_path, entry
+from hsikeras.recipes._recipe import class_weights, patch_geometry, split_rule
+from hsikeras.recipes._registry import entry
 from hsikeras.recipes._released import earlier_versions, identifying_fields
 from hsikeras.scene import windows
+from hsikeras.splits import Split
+from hsikeras.splits._packing import Sheet
 from hsikeras.training import _setup
 from hsikeras.training._checkpoint import Checkpoint, stored_identity
-from hsikeras.training._prepare import Prepared, prepare
+from hsikeras.training._job import Job, prepare
+from hsikeras.training._learner import Builder
 
 
 @contextmanager
@@ -43,33 +45,31 @@ def seeded(seed: int) -> Iterator[None]:
         yield
 
 
-def build_model(recipe: Recipe, bands: int, classes: int) -> keras.Model:
-    builder = operator.attrgetter(builder_path(recipe.model))(models)
-    defaults = {name: item.default for name, item in list(inspect.signature(builder).parameters.items())[2:]}
+def build_model(recipe: Recipe, bands: int, classes: int, builder: Builder | None = None) -> keras.Model:
+    """By the builder that the recipe names, unless another is given."""
+    builder = builder or operator.attrgetter(str(entry(recipe.model).builder))(models)
+    arguments = list(inspect.signature(builder).parameters.values())
+    defaults = {item.name: item.default for item in arguments[2:]}
     for name, value in recipe.model_args.items():
-        if name not in defaults:
+        if name not in defaults and not any(item.kind is item.VAR_KEYWORD for item in arguments):
             raise unknown(f"argument of {recipe.model}", name, defaults or ["(it has none)"])
-        if isinstance(defaults[name], bool) and not isinstance(value, bool):
+        if isinstance(defaults.get(name), bool) and not isinstance(value, bool):
             raise InputError(f"{name} must be true or false, not {value!r}.")
+    shape = (recipe.patch_size, recipe.patch_size, bands)
     try:
-        return builder((recipe.patch_size, recipe.patch_size, bands), classes, **recipe.model_args)
+        return builder(shape, classes, **recipe.model_args)
     except InputError:
         raise
     except (TypeError, ValueError, ZeroDivisionError) as error:
-        raise InputError(f"Cannot build {recipe.model} with {dict(recipe.model_args)}: {error}") from error
+        given = f" with {dict(recipe.model_args)}" if recipe.model_args else ""
+        raise InputError(f"Cannot build {recipe.model} for patches of {shape}{given}: {error}") from error
 
 
-def fit(
-    model: keras.Model,
-    ready: Prepared,
-    *,
-    seed: int,
-    checkpoint: Path | None,
-    callbacks: Sequence[keras.callbacks.Callback],
-    verbose: bool,
-) -> list[dict[str, float]]:
-    """Train on `split.train`, validate on `split.val`, and return one row of history per epoch."""
-    recipe, table, split, class_ids = ready.recipe, ready.table, ready.split, ready.class_ids
+def fit(model: keras.Model, job: Job, title: str, digest: str) -> list[dict[str, float]]:
+    """Train on the job's training pixels, validate on its validation pixels, and return a row for each epoch."""
+    recipe, class_ids, options, sheet = job.recipe, job.class_ids, job.options, job.sheet()
+    split, seed = job.splits.packed(sheet), options.seed
+    table = _read_patches(job, sheet, split)
     if recipe.monitor and not split.val.any():
         log.warning("There are no validation pixels to choose an epoch by, so the last one is kept.")
         recipe = recipe.replace(monitor=None)
@@ -80,7 +80,9 @@ def fit(
     _setup.compile_model(model, recipe)
     model.optimizer.build(model.trainable_variables)  # if the first step made its variables, it would be traced twice
     stock = _setup.callbacks(recipe)
-    state = Checkpoint(checkpoint, _identity(ready, seed), recipe.epochs, stock[-1] if recipe.monitor else None)
+    state = Checkpoint(
+        options.checkpoint, _identity(job, split, digest), recipe.epochs, stock[-1] if recipe.monitor else None
+    )
     done = len(state.history)
     if done:
         log.info(f"Resuming after epoch {done}.")
@@ -98,8 +100,10 @@ def fit(
     dataset = patches.dataset(
         epoch_seeds, recipe.epochs - done, count, recipe.batch_size, shuffle=True, augment=recipe.augment
     )
-    title = f"Training {entry(recipe.model).title}"
-    with progress(title, recipe.epochs * steps, show=verbose, start=done * steps) as update:
+    if recipe.class_weight:
+        weights = tf.constant(class_weights(recipe, job.train.ids), tf.float32)
+        dataset = dataset.map(lambda patches, targets: (patches, targets, tf.gather(weights, tf.maximum(targets, 0))))
+    with progress(f"Training {title}", recipe.epochs * steps, show=options.verbose, start=done * steps) as update:
         model.fit(
             dataset,
             epochs=recipe.epochs,
@@ -107,36 +111,51 @@ def fit(
             steps_per_epoch=steps,
             shuffle=False,
             verbose=0,
-            callbacks=[_Monitor(update, recipe, steps), *validation, *stock, state, *callbacks],
+            callbacks=[_Monitor(update, recipe, steps), *validation, *stock, state, *options.callbacks],
         )
     return state.history
 
 
-def as_begun(ready: Prepared, seed: int, checkpoint: Path, *, drawn: bool) -> Prepared:
-    """`ready`, or the same under the recipe of an earlier release, if that is what began this checkpoint.
-
-    `drawn` says that the recipe drew the split, which then changes with it.
-    """
-    identity = stored_identity(checkpoint)
-    if identity in (None, _identity(ready, seed)):
-        return ready
-    redrawn: list[tuple[dict[str, Any], Prepared]] = [(split_rule(ready.recipe), ready)]
-    for recipe in earlier_versions(ready.recipe):
-        if drawn and split_rule(recipe) not in (rule for rule, _ in redrawn):
-            redrawn.append((split_rule(recipe), prepare(recipe, ready.scene, None, seed, ready.transform)))
-        same_split = next((item for rule, item in redrawn if rule == split_rule(recipe)), ready)
-        if _identity(earlier := dataclasses.replace(same_split, recipe=recipe), seed) == identity:
-            log.info("An earlier hsikeras began this run, so it goes on with the recipe of that version.")
-            return earlier
-    return ready
+def _read_patches(job: Job, sheet: Sheet, split: Split) -> PixelTable:
+    """The pixels of the training and validation patches."""
+    geometry = patch_geometry(job.recipe)
+    origins = np.concatenate([geometry.origins(split.train, split.blocks), geometry.origins(split.val)])
+    needed, mirrored = geometry.footprint(origins, sheet.shape), geometry.reach * (job.recipe.border == "mirror")
+    if mirrored and geometry.per_pixel:  # such a patch can hang further over the edge than it reaches in
+        needed = maximum_filter(needed, 2 * mirrored + 1)
+    pieces = ((job.scenes.reconciled(piece.scene), piece.source, piece.target) for piece in sheet.pieces)
+    return PixelTable.read(pieces, needed, geometry.size, job.transform, mirrored)
 
 
-def _identity(ready: Prepared, seed: int) -> str:
+def as_begun(job: Job, digest: str) -> Job:
+    """`job`, or the same under the recipe and the layout of an earlier release, if that began its checkpoint."""
+    identity = job.options.checkpoint and stored_identity(job.options.checkpoint)
+    if identity in (None, _identity(job, job.splits.packed(job.sheet()), digest)):
+        return job
+    for compact in (True, False)[: len(job.scenes)]:
+        options = dataclasses.replace(job.options, layout=dataclasses.replace(job.options.layout, compact=compact))
+        drawn: dict[str, tuple[Job, Split]] = {}  # by split rule
+        for recipe in (job.recipe, *earlier_versions(job.recipe)):
+            if (rule := str(job.given is None and split_rule(recipe))) not in drawn:
+                other = prepare(recipe, job.scenes, job.given, job.transform, options)
+                drawn[rule] = other, other.splits.packed(other.sheet())
+            if (
+                _identity(earlier := dataclasses.replace(drawn[rule][0], recipe=recipe), drawn[rule][1], digest)
+                == identity
+            ):
+                log.info("An earlier hsikeras began this run, so it goes on with the recipe of that version.")
+                return earlier
+    return job
+
+
+def _identity(job: Job, split: Split, digest: str) -> str:
     """What must be the same for a checkpoint to apply. The bands' extremes stand for the scene: they are exact."""
-    digest = hashlib.sha256(json.dumps([identifying_fields(ready.recipe), seed], sort_keys=True).encode())
-    for array in (ready.split.train, ready.split.val, *fitted_range(ready.transform)):
-        digest.update(np.ascontiguousarray(array).data)
-    return digest.hexdigest()
+    found = hashlib.sha256(
+        (json.dumps([identifying_fields(job.recipe), job.options.seed], sort_keys=True) + digest).encode()
+    )
+    for array in (split.train, split.val, job.transform._low, job.transform._high):
+        found.update(np.ascontiguousarray(array).data)
+    return found.hexdigest()
 
 
 class _AverageStatistics(keras.callbacks.Callback):

@@ -2,78 +2,152 @@
 
 from __future__ import annotations
 
+import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any, Protocol
 
-import keras
 import numpy as np
 
+from hsikeras._utils import _words
 from hsikeras._utils._precision import arithmetic
-from hsikeras._utils._progress import progress
-from hsikeras.models._tiles import TilePredictor
+from hsikeras._utils._progress import log, progress
+from hsikeras._utils._threads import side_by_side
 from hsikeras.preprocessing import Transform
-from hsikeras.preprocessing._pixels import with_context
+from hsikeras.preprocessing._pixels import BORDERS, Surroundings
+from hsikeras.preprocessing._scene_set import SceneSet
 from hsikeras.preprocessing._transform import apply_transform
 from hsikeras.scene import Scene, Window, windows
+from hsikeras.splits._geometry import Geometry
+from hsikeras.splits._positions import Positions
+
+_SECONDS_TO_JUDGE = 3
+_MINUTES_TO_MENTION = 1.5
+
+
+class Tiles(Protocol):
+    """A function from a transformed tile with its context, and a mask of the tile, to the probabilities there."""
+
+    geometry: Geometry
+    side: int
+    classes: int
+
+    def __call__(self, padded: np.ndarray, wanted: np.ndarray) -> np.ndarray: ...
+
+
+class Model(ABC):
+    """What a learner fits. It can be pickled.
+
+    Attributes:
+        threaded: Whether several tiles should be classified at once, since one keeps only one core busy.
+        startup: The seconds that went into preparing to classify, and not into pixels.
+    """
+
+    threaded = False
+
+    @property
+    def startup(self) -> float:
+        return 0
+
+    @property
+    @abstractmethod
+    def native(self) -> Any:
+        """The Keras model, or the estimator."""
+
+    @property
+    def parameters(self) -> int | None:
+        return None
+
+    def padding(self, border: str) -> str:
+        return BORDERS[border]
+
+    @abstractmethod
+    def tiles(self, *, graded: bool) -> Tiles:
+        """With its present weights. Unless `graded`, only the largest probability's class need be right."""
+
+    @abstractmethod
+    def scale_temperature(self, factor: float) -> None:
+        """Above 1, the model grows less sure."""
 
 
 @dataclass(frozen=True)
 class Tile:
-    """Raw values with their context, the zero padding still due at the scene's edge, and the pixels to classify."""
+    """Raw values with their context, and the pixels to classify."""
 
     raw: np.ndarray
-    padding: tuple[tuple[int, int], ...]
+    near: Surroundings
     wanted: np.ndarray
     nodata: float | None
-    precision: str
 
 
 TileMapper = Callable[[Iterable[Tile]], Iterable[np.ndarray]]
 
 
 class ScenePredictor:
-    """A transform and a model, applied to raw tiles."""
+    """A transform and a model, applied to raw tiles in the units that the transform was fitted in."""
 
-    def __init__(self, transform: Transform, model: keras.Model) -> None:
-        self.transform, self.tiles = transform, TilePredictor(model)
+    def __init__(
+        self, transform: Transform, model: Model, border: str, precision: str = "float32", *, graded: bool = True
+    ) -> None:
+        self._arguments, self._graded = (transform, model, border, precision), graded
+        self.transform, self._model, self._precision = transform, model, precision
+        self._tiles, self._padding = model.tiles(graded=graded), model.padding(border)
+
+    def __getstate__(self) -> Any:
+        return self._arguments, self._graded
+
+    def __setstate__(self, state: Any) -> None:
+        ScenePredictor.__init__(self, *state[0], graded=state[1])
 
     def classify(self, tile: Tile) -> np.ndarray:
-        """`(rows, cols, classes)` probabilities; all 0 where a pixel is not wanted or has no data."""
-        spectra, valid = apply_transform(self.transform, tile.raw, tile.nodata)
-        (rows, cols), before = tile.wanted.shape, self.tiles.geometry.before
-        wanted = tile.wanted & np.pad(valid, tile.padding)[before : before + rows, before : before + cols]
+        """`(rows, cols, classes)` probabilities; all 0 where a pixel is not wanted, has no data or has no result."""
+        spectra, valid = map(tile.near.fill, apply_transform(self.transform, tile.raw, tile.nodata))
+        (rows, cols), before = tile.wanted.shape, self._tiles.geometry.before
+        wanted = tile.wanted & valid[before : before + rows, before : before + cols]
         if not wanted.any():
-            return np.zeros((rows, cols, self.tiles.classes), np.float32)
-        with arithmetic(tile.precision):
-            return self.tiles(np.pad(spectra, (*tile.padding, (0, 0))), wanted)
+            return np.zeros((rows, cols, self._tiles.classes), np.float32)
+        with arithmetic(self._precision), np.errstate(all="ignore"):
+            probabilities = self._tiles(spectra, wanted)
+            return np.where(np.isfinite(probabilities.sum(axis=-1, keepdims=True)), probabilities, 0)
+
+    def read(self, scene: Scene, window: Window, wanted: np.ndarray | None = None) -> Tile:
+        geometry = self._tiles.geometry
+        near = Surroundings.of(scene.shape, window, geometry.before, geometry.after, self._padding)
+        wanted = np.ones([part.stop - part.start for part in window], bool) if wanted is None else wanted
+        return Tile(scene.cube[near.inside], near, wanted, scene.nodata)
 
     def stream(
-        self,
-        scene: Scene,
-        where: np.ndarray | None,
-        *,
-        verbose: bool,
-        mapper: TileMapper | None = None,
-        precision: str = "float32",
+        self, scene: Scene, where: np.ndarray | None = None, *, verbose: bool = False, mapper: TileMapper | None = None
     ) -> Iterator[tuple[Window, np.ndarray]]:
         """Each tile's window and probabilities, row by row. Tiles with no pixel in `where` are not even read."""
-        todo = [window for window in windows(scene.shape, self.tiles.side) if where is None or where[window].any()]
-        tiles = (self._read(scene, window, where, precision) for window in todo)
-        results = map(self.classify, tiles) if mapper is None else mapper(tiles)
+        todo = [window for window in windows(scene.shape, self._tiles.side) if where is None or where[window].any()]
+        tiles = (self.read(scene, window, None if where is None else where[window]) for window in todo)
         total, done = scene.shape[0] * scene.shape[1] if where is None else int(where.sum()), 0
+        began, judged = time.monotonic() - self._model.startup, False
+        results = mapper(tiles) if mapper else (side_by_side if self._model.threaded else map)(self.classify, tiles)
         with progress("Mapping", total, show=verbose) as update:
             for window, probabilities in zip(todo, results, strict=True):
                 done += probabilities[..., 0].size if where is None else int(where[window].sum())
                 update(done, "")
+                if not judged and (seconds := time.monotonic() - self._model.startup - began) > _SECONDS_TO_JUDGE:
+                    judged, minutes = True, seconds / 60 * (total - done) / done
+                    if minutes > _MINUTES_TO_MENTION:
+                        log.warning(f"Mapping {scene.name} will take about {_words.minutes(minutes)} more.")
                 yield window, probabilities
 
-    def _read(self, scene: Scene, window: Window, where: np.ndarray | None, precision: str) -> Tile:
-        inside, padding = with_context(scene.shape, window, self.tiles.geometry.before, self.tiles.geometry.after)
-        wanted = np.ones([part.stop - part.start for part in window], bool) if where is None else where[window]
-        return Tile(scene.cube[inside], padding, wanted, scene.nodata, precision)
+    def at(self, scenes: SceneSet, at: Positions) -> np.ndarray:
+        """`(pixels, classes)` probabilities."""
+        found = np.zeros((len(at), self._tiles.classes), np.float32)
+        for number, own in at.scenes():
+            order = Positions(at.grids, at.places[own], np.arange(own.start, own.stop) + 1).as_map(number)
+            for window, probabilities in self.stream(scenes.reconciled(number), order > 0):
+                found[order[window][order[window] > 0] - 1] = probabilities[order[window] > 0]
+        return found
 
 
 def decide(probabilities: np.ndarray, class_ids: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
     """Each pixel's class id and its probability; 0 and 0 where it was not classified."""
-    confidence = probabilities.max(axis=-1)
-    return np.where(confidence > 0, np.array(class_ids, np.int32)[probabilities.argmax(axis=-1)], 0), confidence
+    best = probabilities.argmax(axis=-1)
+    confidence = np.take_along_axis(probabilities, best[..., None], -1)[..., 0]
+    return np.where(confidence > 0, np.array(class_ids, np.int32)[best], 0), confidence

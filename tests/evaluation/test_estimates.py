@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -25,9 +27,9 @@ def believing(at, truth, sure=0.9):
 
     def model(fold):
         ids = np.unique(at.ids[fold.train])
-        return ids, np.where(truth[tuple(at.pixels[fold.test].T)][:, None] == ids, sure, (1 - sure) / (len(ids) - 1))
+        return ids, np.where(truth[tuple(at.ground[fold.test].T)][:, None] == ids, sure, (1 - sure) / (len(ids) - 1))
 
-    return model
+    return functools.partial(map, model)
 
 
 def test_regions_are_the_connected_parts_of_each_class():
@@ -77,7 +79,7 @@ def test_far_folds_keep_the_reach_and_no_more():
     folds = _folds.far_folds(at, Regions.of(at), 5, 0, reach=7)
     assert len(folds) == 5
     for fold in folds:
-        distance = cdist(at.pixels, at.pixels[fold.test], "chebyshev").min(axis=1)
+        distance = cdist(at.ground, at.ground[fold.test], "chebyshev").min(axis=1)
         assert np.array_equal(fold.train, distance > 7)
 
 
@@ -100,8 +102,9 @@ def test_a_large_mislabelled_region_cannot_vouch_for_itself():
     labels = np.where(np.arange(len(truth))[:, None] >= 90, 2 * truth, truth)
     at = Positions.of(labels)
 
-    def model(fold):  # it repeats the field's label if it has seen any of the field
-        return believing(at, labels if (at.pixels[fold.train, 0] >= 90).any() else truth)(fold)
+    def model(folds):  # it repeats the field's label if it has seen any of the field
+        for fold in folds:
+            yield from believing(at, labels if (at.ground[fold.train, 0] >= 90).any() else truth)([fold])
 
     assert Plan(at, 5, 4, 0, thorough=False).run(model, {}, 1).findings["suspects"] == []
     (suspect,) = Plan(at, 5, 4, 0, thorough=True).run(model, {}, 1).findings["suspects"]
@@ -139,5 +142,5 @@ def test_where_labels_cover_the_ground_a_spot_is_held_out_with_all_its_classes()
     labels[2::4, 2::4] = 2
     at = Positions.of(labels)
     for fold in _folds.near_folds(at, Regions.of(at), 4, 0):
-        blocks = (at.as_map(fold.test, labels.shape) > 0).reshape(4, 12, 4, 12).mean(axis=(1, 3))
+        blocks = (at[fold.test].as_map(0) > 0).reshape(4, 12, 4, 12).mean(axis=(1, 3))
         assert sorted(blocks.ravel()) == [0] * 12 + [1] * 4

@@ -206,7 +206,7 @@ def test_many_scenes_stay_small_and_quiet(tmp_path, caplog):
 
 def test_scenes_that_were_read_one_by_one(tmp_path):
     first, second = (read(path, scene=UNPLACED) for path in points(tmp_path, "water oats", "water barley rye"))
-    joined = join_classes([first, second, UNPLACED])
+    joined, _ = join_classes([first, second, UNPLACED], [()] * 3)
     assert [named(scene) for scene in joined] == [named(first), named(second), {}]
     assert [scene.class_names for scene in joined] == [{1: "barley", 2: "oats", 3: "rye", 4: "water"}] * 3
     assert [scene.name for scene in joined] == ["lab", "lab-2", "lab-3"]
@@ -217,7 +217,7 @@ def test_ids_that_agree_are_kept():
         hk.Scene(UNPLACED.cube, LABELS * 10 * (k != LABELS), class_names={10 * k: NAMES[k] for k in (1, 2)})
         for k in (1, 2)
     ]
-    for before, after in zip(scenes, join_classes(scenes), strict=True):
+    for before, after in zip(scenes, join_classes(scenes, [()] * 2)[0], strict=True):
         np.testing.assert_array_equal(before.labels, after.labels)
         assert list(after.class_names.values()) == [*BOXES][:2]
 

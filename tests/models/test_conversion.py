@@ -7,10 +7,10 @@ import pytest
 import tensorflow as tf
 import tf2onnx
 from ai_edge_litert.interpreter import Interpreter
+from hsikeras._runs._network import read_network, write_network
 from support import SMALL, toy_scene, untrained
 
 import hsikeras as hk
-from hsikeras._runs._network import read_network, write_network
 from hsikeras.layers import _convolution
 
 

@@ -9,6 +9,7 @@ from hsikeras.models import _tiles
 from hsikeras.models._graph import ModelGraph
 from hsikeras.recipes._registry import ENTRIES
 from hsikeras.training._fit import build_model
+from hsikeras.training._network import Network
 from hsikeras.training._streaming import ScenePredictor
 
 SCENE = toy_scene(19, 21)
@@ -28,7 +29,7 @@ def frontier(model):
 
 def assert_equals_patch_by_patch(model):
     transform, result = hk.preprocessing.Standardize().fit(SCENE), np.zeros((19, 21, 3))
-    for window, probabilities in ScenePredictor(transform, model).stream(SCENE, None, verbose=False):
+    for window, probabilities in ScenePredictor(transform, Network(model), "zeros").stream(SCENE):
         result[window] = probabilities
     np.testing.assert_allclose(result[VALID], patch_by_patch(model, transform.transform(SCENE))[VALID], atol=1e-4)
 

@@ -3,7 +3,20 @@ import pytest
 from support import toy_scene
 
 import hsikeras as hk
-from hsikeras.training._adapt import adapted, draw_split, recipe_for
+from hsikeras.preprocessing._scene_set import SceneSet
+from hsikeras.recipes._splitting import draw_splits
+from hsikeras.splits._packing import Layout, Sheet
+from hsikeras.splits._positions import Positions
+from hsikeras.training._choice import Choice
+
+
+def recipe_for(model, scene):
+    return Choice.of(model).on(SceneSet.of(scene))[1]
+
+
+def draw_split(recipe, labels, seed):
+    recipe, (split,) = draw_splits(recipe, at := Positions.of(labels), Sheet(at, Layout()), seed)
+    return recipe, split
 
 
 def test_values_and_scores_by_scene():
@@ -48,14 +61,14 @@ def test_bad_fields(change, message):
 
 
 def test_training_on_a_users_scene_does_not_grow_with_its_labels():
-    few, many = (adapted(None, toy_scene(side, side)) for side in (100, 400))
+    few, many = (recipe_for(None, toy_scene(side, side)) for side in (100, 400))
     assert (few.sampling, few.epochs * few.epoch_patches) == ("spatial", many.epochs * many.epoch_patches)
 
 
 def test_a_scene_too_small_for_a_spatial_split_says_so(caplog):
     labels = np.zeros((30, 30), int)
     labels[:3, :3], labels[-3:, -3:] = 1, 2
-    recipe, split = draw_split(adapted("hpff-ca", toy_scene(30, 30)), labels, 0)
+    recipe, split = draw_split(recipe_for("hpff-ca", toy_scene(30, 30)), labels, 0)
     assert (recipe.sampling, split.untested) == ("random", ())
     assert "optimistic" in caplog.text
 
@@ -63,7 +76,7 @@ def test_a_scene_too_small_for_a_spatial_split_says_so(caplog):
 def test_a_roomy_scene_gets_the_recipes_own_spatial_split_and_hears_of_untested_classes(caplog):
     labels = np.zeros((60, 60), int)
     labels[:20], labels[40:], labels[30, 30:32] = 1, 2, 3
-    recipe, split = draw_split(adapted("dbda", toy_scene(60, 60)), labels, 1)
+    recipe, split = draw_split(recipe_for("dbda", toy_scene(60, 60)), labels, 1)
     assert (recipe.sampling, split.untested) == ("spatial", (3,))
     assert caplog.text.count("no test pixel for class 3") == 1
     np.testing.assert_array_equal(split.train, recipe.split(labels, 1).train)

@@ -1,4 +1,6 @@
+import copy
 import dataclasses
+import pickle
 import random
 
 import keras
@@ -8,6 +10,7 @@ from support import IDS, SMALL, toy_scene
 
 import hsikeras as hk
 from hsikeras._runs._records import training_summary
+from hsikeras.recipes._recipe import class_weights
 from hsikeras.training import _checkpoint
 from hsikeras.training._fit import seeded
 
@@ -122,3 +125,33 @@ def test_divergence_names_its_remedy():
 
     with pytest.raises(hk.InputError, match="Lower the rate"):
         fit(callbacks=[Overflow()])
+
+
+@pytest.mark.parametrize("name", ["cnn-2d", "edge-kernel", "logistic"])
+def test_a_classifier_that_has_predicted_can_be_pickled_and_copied(name, reference):
+    classifier = reference if name == "cnn-2d" else fit(name)
+    expected = classifier.predict_proba(SCENE)
+    for other in (pickle.loads(pickle.dumps(classifier)), copy.deepcopy(classifier)):
+        np.testing.assert_array_equal(other.predict_proba(SCENE), expected)
+
+
+@pytest.mark.parametrize("name", ["cnn-2d", "da-imrn", "edge-kernel", "logistic", "svm"])
+def test_class_weights_decide_between_classes_that_look_alike(name):
+    labels = np.where((SCENE.labels == 5) & (np.random.default_rng(0).random((24, 30)) < 0.3), 7, SCENE.labels)
+    split = hk.splits.Split(labels, 0 * labels, 0 * labels)
+    small = {
+        "cnn-2d": {"components": 2},
+        "da-imrn": {"model_args": {"filters": [4]}},
+        "edge-kernel": {"components": 2, "model_args": {"centres": 8}},
+    }
+    changes = {"epochs": 3, "learning_rate": 0.02, "monitor": None, **small.get(name, {})}
+    scene = hk.Scene(np.round(SCENE.cube[:1].reshape(3, 10, -1).mean(axis=1)).repeat(10, 0)[None].repeat(24, 0), labels)
+    found = fit(hk.recipes.get(name).replace(**changes, class_weight={"7": 20}), scene, split).predict(scene)
+    assert np.mean(found[:, 12:18] == 7) > 0.9
+
+
+def test_balanced_weights_and_wrong_ones():
+    weights = class_weights(QUICK.replace(class_weight="balanced"), np.array([2, 2, 2, 9]))
+    np.testing.assert_allclose(weights, [2 / 3, 2])
+    with pytest.raises(hk.InputError, match="weights above 0 by class id"):
+        QUICK.replace(class_weight=[1, 2])

@@ -44,7 +44,7 @@ def test_edge_kernel_stays_exact(caplog):
 
 
 def test_another_processor_says_so_and_a_wrong_name_is_refused(cli, toy_run, toy_files, tmp_path, monkeypatch):
-    monkeypatch.setattr("hsikeras.classifier.obstacle", lambda: "this processor has no such arithmetic")
+    monkeypatch.setattr("hsikeras.training._network_learner.obstacle", lambda: "this processor has no such arithmetic")
     command = "predict", toy_run, toy_files[0], "--out", tmp_path / "m.npy", "--precision"
     code, _, error = cli(*command, "bf16")
     assert (code, "bfloat16" in error, list(tmp_path.iterdir())) == (2, True, [])
@@ -58,7 +58,7 @@ def test_another_processor_says_so_and_a_wrong_name_is_refused(cli, toy_run, toy
     [("edge-kernel", None, "float32"), ("cnn-1d", None, "bfloat16"), ("cnn-1d", "no such arithmetic", "float32")],
 )
 def test_a_run_records_the_precision_that_it_got(cli, toy_files, tmp_path, monkeypatch, model, obstacle, mapped_in):
-    monkeypatch.setattr("hsikeras.classifier.obstacle", lambda: obstacle)
+    monkeypatch.setattr("hsikeras.training._network_learner.obstacle", lambda: obstacle)
     options = "--model", model, "--precision", "bfloat16", *(("--epochs", 1) if model == "cnn-1d" else ())
     assert cli("train", toy_files[0], "--labels", toy_files[1], *options, "--out", tmp_path / "run")[0] == 0
     record = json.loads((tmp_path / "run" / "metrics.json").read_text())

@@ -9,6 +9,7 @@ import sys
 
 import keras
 import pytest
+from support import toy_scene
 
 import hsikeras as hk
 from hsikeras.recipes._registry import ENTRIES
@@ -17,13 +18,13 @@ from hsikeras.training._fit import build_model
 TRAIN_AND_MAP = """
 import sys
 from hsikeras.classifier import Classifier, load
-import keras
 from support import toy_scene
 
 scene = toy_scene()
 for name, changes in {"cnn-2d": {"epochs": 8, "patch_size": 9}, "edge-kernel": {}}.items():
     Classifier(name, **changes).fit(scene, verbose=False).save(f"{sys.argv[1]}/{name}")
     print((load(f"{sys.argv[1]}/{name}").predict(scene) == scene.labels)[1:].mean() > 0.8)
+import keras
 print(keras.config.backend(), keras.config.image_data_format())
 """
 
@@ -38,10 +39,10 @@ def test_training_and_mapping_work_whatever_keras_is_set_to(tmp_path):
     assert result.stderr.count("KERAS_BACKEND=jax is ignored") == 1
 
 
-def test_a_backend_that_is_already_loaded_is_named(monkeypatch, tmp_path):
-    build, load = hk.models.DBDA, hk.load
+def test_a_backend_that_is_already_loaded_is_named(monkeypatch, toy_run):
+    build, fit = hk.models.DBDA, hk.Classifier("cnn-2d").fit
     monkeypatch.setattr(keras.config, "backend", lambda: "jax")
-    for use in (lambda: hk.Classifier, lambda: build((5, 5, 8), 2), lambda: load(tmp_path)):
+    for use in (lambda: fit(toy_scene()), lambda: build((5, 5, 8), 2), lambda: hk.load(toy_run)):
         with pytest.raises(hk.InputError, match=r"'jax'.*KERAS_BACKEND=tensorflow"):
             use()
 

@@ -163,19 +163,26 @@ def test_a_network_says_how_long_it_will_take_and_is_calibrated(cli, files, tmp_
     )
 
 
-@pytest.mark.parametrize("fault", [KeyboardInterrupt, OSError])
-def test_a_run_that_fails_at_the_end_leaves_nothing_and_replaces_nothing(result, tmp_path, monkeypatch, fault):
-    def export(self, folder):
-        raise fault
+def test_a_nodata_border_does_not_change_the_calibration():
+    scene = toy_scene(72, 150)
+    noisy = scene.cube + np.random.default_rng(0).normal(0, 600, scene.shape).astype(np.float32)
+    labels = scene.labels * (np.arange(72)[:, None] % 24 < 3) * (np.arange(150) % 25 < 3)
+    plain = hk.Scene(noisy, labels)
+    framed = hk.Scene(
+        np.pad(noisy, ((0, 144), (0, 0), (0, 0)), constant_values=np.nan), np.pad(labels, ((0, 144), (0, 0)))
+    )
+    first, second = (hk.classify(item, patch_size=9, border="zeros", verbose=False).metrics for item in (plain, framed))
+    assert first["temperature"] == pytest.approx(second["temperature"], rel=0.002)
 
-    monkeypatch.setattr(hk.Classifier, "export", export)
-    (tmp_path / "old").mkdir()
-    (tmp_path / "old/map.tif").write_text("mine")
-    for name in ("new", "old"):
-        with pytest.raises(fault):
-            result.save(tmp_path / name, overwrite=True)
-    assert sorted(file.name for file in tmp_path.rglob("*")) == ["map.tif", "old"]
-    assert (tmp_path / "old/map.tif").read_text() == "mine"
+
+def test_a_stray_fill_value_is_no_data(tmp_path, no_export):
+    scene = toy_scene()
+    scene.cube[7, 9] = -3.4e38
+    scene.cube[9, 20, 3] = 3e37
+    found = hk.classify(scene, folds=0, verbose=False)
+    assert np.argwhere(found.map == 0).tolist() == [[7, 9], [9, 20]]
+    found.save(tmp_path / "run")
+    assert np.mean(band(tmp_path / "run/map.tif") == scene.labels) > 0.9
 
 
 def test_train_over_it_removes_its_files_alone_and_mentions_classify_once(cli, result, files, tmp_path, no_export):
@@ -190,7 +197,11 @@ def test_train_over_it_removes_its_files_alone_and_mentions_classify_once(cli, r
 
 @pytest.mark.parametrize(
     ("option", "message"),
-    [("--folds 1", "2 or more folds"), ("--min-confidence 80", "0.8 for 80%"), ("--model svm", "hsikeras compare")],
+    [
+        ("--folds 1", "2 or more folds"),
+        ("--min-confidence 80", "0.8 for 80%"),
+        ("--model nets.py:Mine", "does not exist"),
+    ],
 )
 def test_mistakes(cli, files, tmp_path, option, message):
     code, _, error = cli("classify", *files, *option.split(), "--out", tmp_path / "run")

@@ -104,3 +104,11 @@ def test_lists_in_python_join_classes_by_name():
     assert {result.classifier.class_names[item[10, 2]] for item in result.map} == {"water"}
     result.save("run")
     assert len(list(Path("run/maps").glob("*.tif"))) == 2
+
+
+def test_a_class_of_one_scene_needs_labels_in_a_second():
+    scenes = [toy_scene(48, seed=k) for k in range(3)]
+    scenes[1:] = [dataclasses.replace(scene, labels=scene.labels * (scene.labels != 2)) for scene in scenes[1:]]
+    text = " ".join(repr(hk.classify(scenes, patch_size=3, verbose=False)).split())
+    assert "Labelled in one scene only: water. The far figure needs labels of it in a second scene." in text
+    assert "too close" not in text

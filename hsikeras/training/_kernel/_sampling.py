@@ -21,12 +21,8 @@ def sample(classes: np.ndarray, count: int, rng: np.random.Generator) -> np.ndar
     return np.sort(order[np.argsort(turn, kind="stable")[: max(count, len(sizes))]])
 
 
-def thin(labels: np.ndarray, seed: int) -> np.ndarray:
-    """The label map or, if it has more than `MOST_LABELS` labels, a sample of that many."""
-    if np.count_nonzero(labels) <= MOST_LABELS:
-        return labels
-    places = np.flatnonzero(labels)
-    kept = places[sample(labels.flat[places], MOST_LABELS, np.random.default_rng(seed))]
-    result = np.zeros(labels.shape, labels.dtype)
-    result.flat[kept] = labels.flat[kept]
-    return result
+def thin(classes: np.ndarray, seed: int) -> np.ndarray:
+    """A mask of all the pixels or, if there are more than `MOST_LABELS`, of a sample of that many."""
+    kept = np.zeros(len(classes), bool)
+    kept[sample(classes, MOST_LABELS, np.random.default_rng(seed))] = True
+    return kept

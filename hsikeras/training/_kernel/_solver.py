@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from hsikeras.training._kernel._sampling import sample
-from hsikeras.training._kernel._similarity import composite, fit_projections, matern, project
+from hsikeras.training._kernel._similarity import composite, fit_projections, matern, project, weighted_sums
 from hsikeras.training._kernel._tuning import Choice, targets_of, tune
 
 _TUNING_PIXELS = 900
@@ -34,15 +34,18 @@ class Solution:
 
     def scores(self, features: np.ndarray) -> np.ndarray:
         """`(pixels, classes)` for `(pixels, 2, components)`."""
-        parts = np.split(project(features, self.projections), range(_CHUNK, len(features), _CHUNK), axis=1)
-        return np.concatenate([composite(part, self.centres, self.choice.mix) @ self.coefficients for part in parts])
+        x, mix = project(features, self.projections), (self.choice.mix, 1 - self.choice.mix)
+        views = [weighted_sums(x[v], self.centres[v], self.coefficients * mix[v]) for v in (0, 1) if mix[v]]
+        return np.sum(views, axis=0)
 
 
-def solve(features: np.ndarray, labels: np.ndarray, places: np.ndarray, centres: int, seed: int) -> Solution:
+def solve(
+    features: np.ndarray, labels: np.ndarray, places: np.ndarray, weights: np.ndarray, centres: int, seed: int
+) -> Solution:
     """Tune on a sample of these training pixels, then fit on all of them.
 
     Each class counts for as much in the fit as it does in the sample. So where labels are many, the large classes do
-    not drown the small ones.
+    not drown the small ones. That is multiplied by the class's entry in `weights`.
     """
     rng, (ids, classes) = np.random.default_rng(seed), np.unique(labels, return_inverse=True)
     some = sample(classes, _TUNING_PIXELS, rng)
@@ -53,7 +56,8 @@ def solve(features: np.ndarray, labels: np.ndarray, places: np.ndarray, centres:
     choice = tune(kernels, classes[some], places[some], 1 / sampled[classes[some]])
 
     kept = x[:, sample(classes, centres, rng)]
-    roots = np.sqrt(sampled[classes] / sampled[classes].mean())[:, None]
+    counts = (sampled * weights)[classes]
+    roots = np.sqrt(counts / counts.mean())[:, None]
     normal = choice.ridge * (composite(kept, kept, choice.mix) + _JITTER * np.eye(kept.shape[1]))
     right = np.zeros((kept.shape[1], len(ids)))
     for start in range(0, len(classes), _CHUNK):

@@ -47,7 +47,7 @@ def tune(kernels: Sequence[np.ndarray], classes: np.ndarray, places: np.ndarray,
     `kernels` are the context's and the pixel's matrices, and `weights` say how many labels each pixel stands for. A
     class that lies in one block is unknown to the model that leaves it out, so its pixels judge nothing.
     """
-    blocks = np.unique(places // _BLOCK, axis=0, return_inverse=True)[1].ravel()
+    blocks = np.unique(places // (1, _BLOCK, _BLOCK), axis=0, return_inverse=True)[1].ravel()
     judges = (np.bincount(np.unique([classes, blocks], axis=1)[0]) > 1)[classes]
     if not judges.any():
         return Choice(*_CANDIDATES[0])

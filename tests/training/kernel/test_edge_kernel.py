@@ -6,10 +6,17 @@ import pytest
 from support import IDS, patch_by_patch, toy_scene
 
 import hsikeras as hk
+from hsikeras.evaluation._folds import Fold
 from hsikeras.models import _tiles
 from hsikeras.models._graph import ModelGraph
-from hsikeras.training._kernel import LabelledPixels, _sampling, thin
+from hsikeras.preprocessing._scene_set import SceneSet
+from hsikeras.splits._scene_splits import SceneSplits
+from hsikeras.training._choice import learner_named
+from hsikeras.training._job import Options, prepare
+from hsikeras.training._kernel import _model, _sampling
 from hsikeras.training._kernel._tuning import held_out_residuals
+from hsikeras.training._network import Network
+from hsikeras.training._streaming import ScenePredictor
 
 RECIPE = hk.recipes.get("edge-kernel")
 
@@ -58,8 +65,10 @@ def test_tiles_equal_patches_at_seams_borders_and_holes(fitted, scene, probabili
     expected = patch_by_patch(fitted.model, fitted.transform.transform(scene)) * np.isfinite(scene.cube[..., :1])
     np.testing.assert_allclose(probabilities, expected, atol=1e-4)
     monkeypatch.setattr(_tiles, "_LARGEST_SIDE", 16)
-    monkeypatch.setattr(fitted, "_cached_predictor", None)
+    monkeypatch.setattr(_model._Tiles, "side", 16)
     np.testing.assert_allclose(fitted.predict_proba(scene), expected, atol=1e-4)
+    for window, by_keras in ScenePredictor(fitted.transform, Network(fitted.model), "zeros").stream(scene):
+        np.testing.assert_allclose(by_keras, expected[window], atol=1e-4)
 
 
 def test_a_border_does_not_dilute_a_uniform_field(fitted, scene):
@@ -70,8 +79,10 @@ def test_a_border_does_not_dilute_a_uniform_field(fitted, scene):
 
 
 def test_the_solver_predicts_what_the_model_does(fitted, scene, split, probabilities):
-    pixels = LabelledPixels.read(RECIPE, fitted.transform, scene, scene.labels)
-    ids, found = pixels.held_out(split.train, split.test, 0)
+    scenes = SceneSet.of(scene)
+    job = prepare(RECIPE, scenes, SceneSplits.training_on(scenes.labelled), fitted.transform, Options())
+    fold = Fold(job.train.pick(0, split.train) > 0, job.train.pick(0, split.test) > 0)
+    ((ids, found),) = learner_named("edge-kernel").held_out(job, [fold])
     assert ids == fitted.class_ids
     np.testing.assert_allclose(found, probabilities[split.test > 0], atol=1e-3)
 
@@ -142,9 +153,8 @@ def test_many_labels_are_thinned_and_no_class_is_lost(monkeypatch):
     monkeypatch.setattr(_sampling, "MOST_LABELS", 50)
     scene = toy_scene()
     scene.labels[0, 0] = 11
-    kept = thin(scene.labels, 0)
-    assert (np.count_nonzero(kept), kept[0, 0]) == (50, 11)
-    np.testing.assert_array_equal(kept[kept > 0], scene.labels[kept > 0])
+    kept = _sampling.thin(scene.labels[scene.labels > 0], 0)
+    assert (np.count_nonzero(kept), kept[0]) == (50, True)
     classifier = fit(scene)
     assert (classifier.class_ids, classifier.recipe.model_args["centres"]) == ((*IDS, 11), 50)
 
