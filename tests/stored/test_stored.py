@@ -25,13 +25,18 @@ def test_a_run_folder(folder):
     assert classifier.class_names[2] == "water"
     if folder.name == "format-1":
         assert (classifier.recipe.model, classifier.split.train.any()) == ("dbda", True)
+    elif folder.name == "format-3":  # a user's own network, on two scenes with different nodata values
+        assert [np.count_nonzero(split.train) for split in classifier.split] == [690, 690]
+        assert (classifier.recipe.border, classifier.recipe.class_weight) == ("mirror", {2: 2})
     else:  # of two scenes that declare their units
         assert [np.count_nonzero(split.train) for split in classifier.split] == [165, 165]
         np.testing.assert_allclose(classifier.transform.scale, 1e-4)
     assert fingerprint(hk.Scene(expected["cube"])) == expected["fingerprint"]
 
 
-@pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
+@pytest.mark.parametrize(
+    "folder", [f for f in FORMATS if (f / "layers.keras").exists()], ids=lambda folder: folder.name
+)
 def test_a_keras_file_with_every_custom_object(folder):
     expected, model = np.load(folder / "expected.npz"), keras.models.load_model(folder / "layers.keras")
     np.testing.assert_allclose(model(expected["patches"]), expected["outputs"], atol=1e-5, rtol=1e-4)
