@@ -38,6 +38,7 @@ from hsikeras.training._learner import Learner
 from hsikeras.training._trained import Fitted, fit
 
 DEFAULT_MODEL = "edge-kernel"
+_LEAST_BANDS = 12  # for any_light by default: with fewer, brightness is much of all that is known
 
 
 class Options:
@@ -87,6 +88,8 @@ class _Assessed:
 def _assess(scenes: SceneSet, options: Options, *, verbose: bool) -> _Assessed:
     learner, recipe = options.choice.on(scenes, catalogue=False)
     log.info(f"{learner.entry.title} on {scenes}, seed {options.run.seed}.")
+    if learner.maps_in_any_light and not options.choice.recipe and scenes.common.shape[2] >= _LEAST_BANDS:
+        recipe = recipe.replace(any_light=True)
     recipe = apply_settings(recipe, options.settings).replace(val=0, monitor=None)
     every = SceneSplits.training_on(scenes.require_labels())
     job = _job.prepare(recipe, scenes, every, None, dataclasses.replace(options.run, verbose=verbose))
@@ -186,7 +189,8 @@ def classify(
         min_confidence: Pixels whose class has a lower probability are 0 in the map.
         seed: For the folds and the model.
         verbose: Show progress on stderr.
-        **changes: Recipe fields to change, such as `patch_size=11`.
+        **changes: Recipe fields to change, such as `patch_size=11`. EdgeKernel has `any_light=True` here, on scenes
+            of 12 bands or more.
     """
     if isinstance(model, np.ndarray):
         raise InputError(

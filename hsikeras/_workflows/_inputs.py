@@ -162,9 +162,10 @@ def parse_value(text: str) -> Any:
     return text
 
 
-def parse_settings(texts: Sequence[str], epochs: int | None) -> dict[str, Any]:
+def parse_settings(texts: Sequence[str], **flags: Any) -> dict[str, Any]:
+    """Those of --set, and of the flags that were given."""
     settings = {name: parse_value(value) for name, value in map(parse_setting, texts)}
-    return settings if epochs is None else {**settings, "epochs": epochs}
+    return settings | {name: value for name, value in flags.items() if value is not None}
 
 
 def as_settings(changes: Mapping[str, Any]) -> dict[str, Any]:

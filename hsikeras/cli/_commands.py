@@ -42,13 +42,16 @@ def classify(
     min_confidence: o.MinConfidence = 0,
     seed: Annotated[int, Option(min=0, max=2**32 - 1, metavar="N", help="For the folds and the model.")] = 0,
     epochs: o.Epochs = None,
+    any_light: o.AnyLight = None,
     settings: o.Settings = None,
     overwrite: o.Overwrite = False,
 ) -> None:
     """Map from all your labels, and say how far to trust the map."""
     from hsikeras._workflows import _classify, _inputs, _run
 
-    options = _classify.Options(model, folds, min_confidence, seed, _inputs.parse_settings(settings or [], epochs))
+    options = _classify.Options(
+        model, folds, min_confidence, seed, _inputs.parse_settings(settings or [], epochs=epochs, any_light=any_light)
+    )
     record = _classify.classify_into(source, out, options, overwrite=overwrite)
     _printing.verdict(record)
     _printing.outputs(record, out)
@@ -67,6 +70,7 @@ def train(
     ] = None,
     seed: Annotated[int, Option(min=0, max=2**32 - 1, metavar="N", help="For the split and the training.")] = 0,
     epochs: o.Epochs = None,
+    any_light: o.AnyLight = None,
     settings: o.Settings = None,
     init: Annotated[str | None, Option(metavar="RUN", help="Fine-tune this run, with a new last layer.")] = None,
     resume: Annotated[bool, Option("--resume", help="Go on with an interrupted run; repeat its arguments.")] = False,
@@ -83,7 +87,7 @@ def train(
             model=model,
             rule=rule,
             test_labels=test_labels,
-            settings=_inputs.parse_settings(settings or [], epochs),
+            settings=_inputs.parse_settings(settings or [], epochs=epochs, any_light=any_light),
             seed=seed,
             init=init,
             resume=resume,
@@ -173,6 +177,7 @@ def compare(
     seeds: o.Seeds = 3,
     sweep: Annotated[str | None, Option(metavar="KEY=A,B,...", help="Plot the scores against a recipe field.")] = None,
     epochs: o.Epochs = None,
+    any_light: o.AnyLight = None,
     settings: o.Settings = None,
     scheduler: o.Scheduler = None,
 ) -> None:
@@ -188,7 +193,7 @@ def compare(
     opened = SceneSet(source.open_all())
     names = [name.strip() for name in models.split(",") if name.strip()]
     trials = _studies.plan_comparison(
-        opened, names, rule, _inputs.parse_settings(settings or [], epochs), varied, seeds
+        opened, names, rule, _inputs.parse_settings(settings or [], epochs=epochs, any_light=any_light), varied, seeds
     )
     _printing.study(_study.summary_text(_studies.run_study(trials, opened, out, scheduler, varied).runs), out)
 
@@ -202,6 +207,7 @@ def reproduce(
     rivals: Annotated[bool, Option("--rivals", help="Also run the methods that the paper compares with.")] = False,
     seeds: Annotated[str, Option(metavar="N|paper", help="Run seeds 0 to N - 1, or as many as the paper.")] = "3",
     epochs: o.Epochs = None,
+    any_light: o.AnyLight = None,
     settings: o.Settings = None,
     scheduler: o.Scheduler = None,
 ) -> None:
@@ -211,7 +217,7 @@ def reproduce(
     from hsikeras.recipes._rivals import table_notes
 
     _studies.check_study_folder(out)
-    changes = _inputs.parse_settings(settings or [], epochs)
+    changes = _inputs.parse_settings(settings or [], epochs=epochs, any_light=any_light)
     count = _studies.seed_count(model, seeds)
     trials = _studies.plan_reproduction(model, scene, changes, count, ablations=ablations, rivals=rivals)
     notes = table_notes(model, scene) if rivals else []

@@ -49,6 +49,14 @@ Rule = Annotated[
     ),
 ]
 Epochs = Annotated[int | None, Option(min=1, metavar="N", help="The most epochs, in place of the recipe's.")]
+AnyLight = Annotated[
+    bool | None,
+    Option(
+        "--any-light/--no-any-light",
+        help="Make the model work on scenes in another light. Default: on for EdgeKernel in classify, otherwise off.",
+        show_default=False,
+    ),
+]
 Settings = Annotated[
     list[str] | None,
     Option(

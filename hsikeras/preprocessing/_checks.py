@@ -27,6 +27,7 @@ class Fitted:
     scale: np.ndarray | None = None
     offset: np.ndarray | None = None
     calibrated: bool | None = None
+    any_light: bool = False
     _low: np.ndarray
     _high: np.ndarray
     _fills: Sequence[float] = ()  # of several scenes: nodata values that some of them also hold as measurements

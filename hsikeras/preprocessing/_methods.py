@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 
 from hsikeras._utils._errors import InputError, unknown
+from hsikeras.preprocessing._light import changes_removed
 from hsikeras.preprocessing._transform import Transform
 
 _ROTATIONS = (None, "varimax", "promax", "oblimin", "oblimax", "quartimin", "quartimax", "equamax")
@@ -14,7 +15,7 @@ NOISE_FLOOR = 1e-9  # of the largest variance: below it, whitening would only ma
 
 
 class Standardize(Transform):
-    """Zero mean and unit variance for each band."""
+    """Zero mean and unit variance for each band. With `any_light`, changes of light are removed first."""
 
     def _solve(self, covariance: np.ndarray) -> np.ndarray:
         return np.diag(1 / np.sqrt(covariance.diagonal()))
@@ -27,13 +28,17 @@ class PCA(Transform):
         components: How many to keep.
         whiten: Give each component unit variance.
         standardize: Standardise the bands first.
+        any_light: Ignore changes of light, as `Transform` describes.
     """
 
-    def __init__(self, components: int, *, whiten: bool = True, standardize: bool = False) -> None:
+    def __init__(
+        self, components: int, *, whiten: bool = True, standardize: bool = False, any_light: bool = False
+    ) -> None:
+        super().__init__(any_light=any_light)
         self.components, self.whiten, self.standardize = components, whiten, standardize
 
     def _solve(self, covariance: np.ndarray) -> np.ndarray:
-        check_components(self.components, len(covariance))
+        check_components(self, self.components, len(covariance))
         scale = 1 / np.sqrt(covariance.diagonal()) if self.standardize else np.ones(len(covariance))
         variances, axes = principal_axes(covariance * np.outer(scale, scale), self.components)
         return scale[:, None] * (axes / np.sqrt(variances) if self.whiten else axes)
@@ -47,9 +52,11 @@ class FactorAnalysis(Transform):
     Args:
         components: The number of factors.
         rotation: None, "varimax", "promax", "oblimin", "oblimax", "quartimin", "quartimax" or "equamax".
+        any_light: Ignore changes of light, as `Transform` describes.
     """
 
-    def __init__(self, components: int, *, rotation: str | None = None) -> None:
+    def __init__(self, components: int, *, rotation: str | None = None, any_light: bool = False) -> None:
+        super().__init__(any_light=any_light)
         if rotation not in _ROTATIONS:
             raise unknown("rotation", rotation, _ROTATIONS)
         self.components, self.rotation = components, rotation
@@ -58,7 +65,7 @@ class FactorAnalysis(Transform):
         from sklearn import decomposition
         from sklearn.exceptions import ConvergenceWarning
 
-        check_components(self.components, len(covariance))
+        check_components(self, self.components, len(covariance))
         scale = 1 / np.sqrt(covariance.diagonal())
         self._stand_in = _points_with_covariance(covariance * np.outer(scale, scale))
         estimator = decomposition.FactorAnalysis(
@@ -100,9 +107,13 @@ def principal_axes(covariance: np.ndarray, components: int) -> tuple[np.ndarray,
     return np.maximum(variances, NOISE_FLOOR * variances[0]), axes
 
 
-def check_components(components: int, bands: int) -> None:
-    if not 1 <= components <= bands:
-        raise InputError(f"Cannot take {components} components from {bands} usable bands. Ask for 1 to {bands}.")
+def most_components(bands: int, *, any_light: bool) -> int:
+    return bands - (changes_removed(bands) if any_light else 0)
+
+
+def check_components(transform: Transform, components: int, bands: int) -> None:
+    if not 1 <= components <= (most := most_components(bands, any_light=transform.any_light)):
+        raise InputError(f"Cannot take {components} components from {bands} usable bands. Ask for 1 to {most}.")
 
 
 def fix_signs(columns: np.ndarray) -> np.ndarray:

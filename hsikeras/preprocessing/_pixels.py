@@ -20,7 +20,7 @@ class Surroundings:
     """A window with its context: the part `inside` the scene, and which of those rows and columns go where."""
 
     inside: Window
-    picks: tuple[np.ndarray, ...]  # -1 for zeros
+    picks: tuple[np.ndarray, ...]  # -1 for a blank
 
     @classmethod
     def of(cls, shape: tuple[int, ...], window: Window, before: int, after: int, padding: Any) -> Surroundings:
@@ -31,11 +31,11 @@ class Surroundings:
             picks.append(np.maximum(line - 1 - inside[-1].start, -1))
         return cls((inside[0], inside[1]), tuple(picks))
 
-    def fill(self, values: np.ndarray) -> np.ndarray:
+    def fill(self, values: np.ndarray, blank: float = 0) -> np.ndarray:
         """From the values inside to the whole."""
         if values.shape[:2] != tuple(map(len, self.picks)):
             values = values[np.ix_(*self.picks)]
-            values[self.picks[0] < 0] = values[:, self.picks[1] < 0] = 0
+            values[self.picks[0] < 0] = values[:, self.picks[1] < 0] = blank
         return values
 
 

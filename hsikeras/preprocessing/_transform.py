@@ -9,11 +9,14 @@ import numpy as np
 
 from hsikeras._utils._files import PathLike, read_arrays, write_arrays
 from hsikeras._utils._progress import log
+from hsikeras.preprocessing import _light
 from hsikeras.preprocessing._checks import Fitted, conform
 from hsikeras.preprocessing._survey import READ_SIDE, Survey, describe_dropped, survey
 from hsikeras.scene import Cube, Scene, as_scene, has_data, windows
 
+_LEAST_VARIANCE = 1e-8
 _STORED = (
+    "any_light",
     "input_bands",
     "bands",
     "mean",
@@ -31,6 +34,10 @@ _STORED = (
 class Transform(Fitted):
     """`(spectrum[bands] - mean) @ matrix`, and 0 for pixels with no data. Create one through a subclass.
 
+    Args:
+        any_light: Make it blind to a change of gain or offset, and to a tilt of either across the bands. A change of
+            gain then only multiplies all outputs by one factor. Four fewer components are left to take.
+
     Attributes:
         input_bands: The band count of the scene that it was fitted on.
         bands: The 0-based bands that it uses. Those that were nodata, constant or flagged bad are left out.
@@ -45,12 +52,19 @@ class Transform(Fitted):
 
     matrix: np.ndarray
 
-    def _observe(self, scene: Scene, bands: np.ndarray) -> None:
-        """Measure what `_solve` needs beyond the covariance."""
+    def __init__(self, *, any_light: bool = False) -> None:
+        self.any_light = any_light
+
+    def _observe(self, scene: Scene, bands: np.ndarray, projection: np.ndarray | None) -> None:
+        """Measure what `_solve` needs beyond the covariance, of the spectra after any projection."""
 
     def _solve(self, covariance: np.ndarray) -> np.ndarray:
         """The matrix, from the bands' covariance."""
         raise NotImplementedError("Fit a Standardize, PCA or FactorAnalysis; a loaded Transform can only be applied.")
+
+    def _with_light(self, matrix: np.ndarray, changes: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        """The matrix that is blind to these changes of light, with whatever it is to keep of them."""
+        return matrix
 
     def fit(self, scene: Scene | Cube) -> Self:
         """Fit on all valid pixels or, above 100 million values, on evenly spaced rows.
@@ -88,6 +102,7 @@ class Transform(Fitted):
             loaded.nodata = float(file["nodata"]) if "nodata" in file else None
             loaded.scale, loaded.offset = file.get("scale"), file.get("offset")
             loaded.calibrated = bool(file["calibrated"]) if "calibrated" in file else None
+            loaded.any_light = bool(file.get("any_light"))
             loaded._fills = tuple(file["fills"].tolist()) if "fills" in file else ()
         return loaded
 
@@ -106,8 +121,18 @@ def fit_on_sample(transform: _T, scene: Scene, sample: Survey, fills: Sequence[f
     for chunk in sample.chunks:
         centred = chunk - mean
         covariance += centred.T @ centred / pixels
-    transform._observe(scene, sample.bands)
-    transform.matrix, transform.mean = transform._solve(covariance).astype(np.float32), mean.astype(np.float32)
+    if transform.any_light:
+        scale = None if scene.scale is None else scene.scale[sample.bands]
+        changes = _light.directions(mean, _light.ramp(sample.bands, scene.wavelengths), scale)
+        projection = _light.blind_to(changes, np.sqrt(covariance.diagonal()))
+        transform._observe(scene, sample.bands, projection)
+        floor = np.diag(_LEAST_VARIANCE * covariance.diagonal())  # a band may hold nothing but light
+        matrix = projection @ transform._solve(projection.T @ covariance @ projection + floor)
+        matrix = transform._with_light(matrix, changes, covariance)
+    else:
+        transform._observe(scene, sample.bands, None)
+        matrix = transform._solve(covariance)
+    transform.matrix, transform.mean = matrix.astype(np.float32), mean.astype(np.float32)
     transform.input_bands, transform.bands = scene.shape[2], sample.bands
     transform.wavelengths, transform.nodata = scene.wavelengths, scene.nodata
     transform.scale, transform.offset, transform.calibrated = scene.scale, scene.offset, scene.calibrated

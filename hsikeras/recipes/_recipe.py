@@ -20,7 +20,7 @@ from hsikeras.splits._geometry import Geometry
 from hsikeras.splits._random import ROUNDINGS
 
 OWN_PREFIX = "own/"  # before the name of a user's model, which no registry holds
-INPUT_FIELDS = ("model_args", "per_pixel", "patch_size", "transform", "components", "whiten", "rotation")
+INPUT_FIELDS = ("model_args", "per_pixel", "patch_size", "transform", "components", "whiten", "rotation", "any_light")
 SPLIT_FIELDS = (
     "sampling",
     "train",
@@ -64,6 +64,8 @@ class Recipe:
         components: For all but "standardize"; cut down to the scene's band count.
         whiten: For PCA and MNF.
         rotation: For factor analysis.
+        any_light: Make the model blind to changes of light between scenes. The transform discards gain, offset and
+            their tilts, and training varies the brightness at random.
         sampling: The split rule: "random", "per-class", "blocks" or "spatial".
         train: The training share of each class or, for "per-class", the count.
         val: The validation share or count.
@@ -101,6 +103,7 @@ class Recipe:
     components: int | None = None
     whiten: bool = True
     rotation: str | None = None
+    any_light: bool = False
     sampling: str = "random"
     train: float
     val: float = 0
@@ -172,14 +175,14 @@ class Recipe:
     def make_transform(self) -> Transform:
         """This recipe's spectral transform, not yet fitted."""
         if self.transform == "standardize" or self.components is None:
-            return Standardize()
+            return Standardize(any_light=self.any_light)
         if self.transform == "fa":
-            return FactorAnalysis(self.components, rotation=self.rotation)
+            return FactorAnalysis(self.components, rotation=self.rotation, any_light=self.any_light)
         if self.transform == "mnf":
-            return MNF(self.components, whiten=self.whiten)
+            return MNF(self.components, whiten=self.whiten, any_light=self.any_light)
         if self.transform == "mnf+pca":
-            return KernelViews(self.components)
-        return PCA(self.components, whiten=self.whiten, standardize=self.transform != "pca")
+            return KernelViews(self.components, any_light=self.any_light)
+        return PCA(self.components, whiten=self.whiten, standardize=self.transform != "pca", any_light=self.any_light)
 
     def rate(self, epoch: int) -> float:
         """The learning rate in an epoch, counted from 0."""

@@ -10,7 +10,7 @@ from typing import Any
 from hsikeras.recipes._recipe import Recipe
 from hsikeras.recipes._registry import entry
 
-_LATER_FIELDS = ("every_class", "border", "class_weight")
+_LATER_FIELDS = ("every_class", "border", "class_weight", "any_light")
 _DBDA_VALIDATION_SHARES = (0.03, 0.005, 0.01)
 _DBDA_ON_SALINAS = {"aa": 0.98}
 

@@ -91,6 +91,8 @@ def _confusions(record: Record, names: Mapping[int, str], listed: int) -> str:
         for pair in record["labels"]["confused"][:listed]
         for first, second in [[names[i] for i in pair["ids"]]]
     ]
+    if lines and record["recipe"]["any_light"]:
+        lines.append("If two of these differ mainly in brightness, try --no-any-light.")
     return "\n".join(["Classes that are confused:", *lines]) if lines else "No two classes are often confused."
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hsikeras._utils._errors import InputError
+from hsikeras.preprocessing._light import LOG_GAIN
 from hsikeras.recipes import Recipe
 from hsikeras.recipes._entry import Entry
 from hsikeras.recipes._recipe import class_weights, patch_geometry
@@ -60,6 +61,8 @@ class EstimatorLearner(Learner):
         features = np.empty((len(job.train), job.bands), np.float32)
         for padded, wanted, own in job.scenes.around(job.train, job.transform, model.geometry.reach, _BLUR_PADDING):
             features[own] = model.features(padded)[wanted]
+        if job.recipe.any_light:
+            features *= np.exp(np.random.default_rng(job.options.seed).uniform(-LOG_GAIN, LOG_GAIN, (len(features), 1)))
         targets, weights = np.searchsorted(job.class_ids, job.train.ids), {}  # some estimators need classes from 0
         if job.recipe.class_weight:
             weights[self._weight_argument(model.native)] = class_weights(job.recipe, job.train.ids)[targets]

@@ -22,6 +22,7 @@ from hsikeras._utils._errors import InputError, unknown
 from hsikeras._utils._internals import own_generator
 from hsikeras._utils._progress import Update, log, progress
 from hsikeras.models._tiles import TilePredictor
+from hsikeras.preprocessing import _light
 from hsikeras.preprocessing._patches import Patches
 from hsikeras.preprocessing._pixels import PixelTable
 from hsikeras.recipes import Recipe
@@ -100,6 +101,8 @@ def fit(model: keras.Model, job: Job, title: str, digest: str) -> list[dict[str,
     dataset = patches.dataset(
         epoch_seeds, recipe.epochs - done, count, recipe.batch_size, shuffle=True, augment=recipe.augment
     )
+    if recipe.any_light:
+        dataset = _in_random_light(dataset, job, done * steps)
     if recipe.class_weight:
         weights = tf.constant(class_weights(recipe, job.train.ids), tf.float32)
         dataset = dataset.map(lambda patches, targets: (patches, targets, tf.gather(weights, tf.maximum(targets, 0))))
@@ -114,6 +117,21 @@ def fit(model: keras.Model, job: Job, title: str, digest: str) -> list[dict[str,
             callbacks=[_Monitor(update, recipe, steps), *validation, *stock, state, *options.callbacks],
         )
     return state.history
+
+
+def _in_random_light(dataset: tf.data.Dataset, job: Job, first_step: int) -> tf.data.Dataset:
+    """Give each patch a random gain and tilt, which the transform shrinks but cannot remove."""
+    transform = job.transform
+    slope = _light.ramp(transform.bands, transform.wavelengths)
+    tilting = _light.tilting(transform.matrix, slope, transform._high - transform._low).astype(np.float32)
+
+    def relight(step: tf.Tensor, batch: tuple[tf.Tensor, tf.Tensor]) -> tuple[tf.Tensor, tf.Tensor]:
+        (patches, targets), seed = batch, tf.stack([step, tf.constant(job.options.seed, tf.int64)])
+        draws = tf.random.stateless_uniform((2, tf.shape(patches)[0], 1, 1, 1), seed, -1, 1)
+        tilted = patches + _light.TILT * draws[0] * tf.tensordot(patches, tilting, 1)
+        return tilted * tf.exp(_light.LOG_GAIN * draws[1]), targets
+
+    return dataset.enumerate(first_step).map(relight)
 
 
 def _read_patches(job: Job, sheet: Sheet, split: Split) -> PixelTable:

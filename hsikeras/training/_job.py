@@ -15,6 +15,7 @@ from hsikeras._utils._errors import InputError
 from hsikeras._utils._precision import check_precision
 from hsikeras._utils._progress import log
 from hsikeras.preprocessing import Transform
+from hsikeras.preprocessing._methods import most_components
 from hsikeras.preprocessing._scene_set import SceneSet
 from hsikeras.preprocessing._survey import survey
 from hsikeras.recipes import Recipe
@@ -92,6 +93,12 @@ def prepare(
     if transform is None:
         recipe, transform = fit_transform(recipe, scenes)
     else:
+        if recipe.any_light and not transform.any_light:
+            raise InputError(
+                "any_light is part of the transform, and the one that is given or fine-tuned from was fitted without "
+                "it. Fit a new model with any_light, or leave it out."
+            )
+        recipe = recipe.replace(any_light=transform.any_light)
         scenes = scenes.for_transform(transform)
         scenes.reconciled(0)  # other bands are refused now
 
@@ -110,8 +117,10 @@ def fit_transform(recipe: Recipe, scenes: SceneSet) -> tuple[Recipe, Transform]:
     """The recipe, cut down to as many components as the scenes have usable bands, and its fitted transform."""
     sample = scenes.sample()
     found = survey(sample)
-    usable = len(found.bands)
+    usable = most_components(len(found.bands), any_light=recipe.any_light)
     if recipe.transform != "standardize" and (recipe.components or 0) > usable:
-        log.info(f"{sample.name} has {usable} usable bands, so it gives {usable} components, not {recipe.components}.")
+        log.info(
+            f"{sample.name} has {len(found.bands)} usable bands, so it gives {usable} components, not {recipe.components}."
+        )
         recipe = recipe.replace(components=usable)
     return recipe, scenes.fit(recipe.make_transform(), sample, found)

@@ -46,6 +46,8 @@ class Learner(ABC):
         unstorable: Why a fitted model cannot be stored or exported; None if it can.
         reads_patches: Whether it looks beyond the pixel itself.
         cheap_folds: Whether more folds cost so little that they are run to look for mislabelled regions.
+        maps_in_any_light: Whether `any_light` costs it so little that `classify` turns it on.
+        light_squares: How many squares of pixels it classifies in a moment, to check a scene's light.
         fields: The recipe fields that have an effect on it.
     """
 
@@ -54,6 +56,8 @@ class Learner(ABC):
     unstorable: str | None = None
     reads_patches = True
     cheap_folds = False
+    maps_in_any_light = False
+    light_squares = 4
     fields: Sequence[str] = ("model", *INPUT_FIELDS, "border", "class_weight", *SPLIT_FIELDS)
 
     def __init__(self, entry: Entry) -> None:

@@ -23,6 +23,7 @@ _TRACING_MINUTES = 0.2
 
 class NetworkLearner(Learner):
     has_epochs = True
+    light_squares = 2
     fields = tuple(item.name for item in dataclasses.fields(Recipe) if item.name != "published")
 
     def build(self, recipe: Recipe, bands: int, classes: int) -> Any:

@@ -93,6 +93,7 @@ class ScenePredictor:
         self._arguments, self._graded = (transform, model, border, precision), graded
         self.transform, self._model, self._precision = transform, model, precision
         self._tiles, self._padding = model.tiles(graded=graded), model.padding(border)
+        self.geometry = self._tiles.geometry
 
     def __getstate__(self) -> Any:
         return self._arguments, self._graded
@@ -103,7 +104,7 @@ class ScenePredictor:
     def classify(self, tile: Tile) -> np.ndarray:
         """`(rows, cols, classes)` probabilities; all 0 where a pixel is not wanted, has no data or has no result."""
         spectra, valid = map(tile.near.fill, apply_transform(self.transform, tile.raw, tile.nodata))
-        (rows, cols), before = tile.wanted.shape, self._tiles.geometry.before
+        (rows, cols), before = tile.wanted.shape, self.geometry.before
         wanted = tile.wanted & valid[before : before + rows, before : before + cols]
         if not wanted.any():
             return np.zeros((rows, cols, self._tiles.classes), np.float32)
@@ -112,8 +113,7 @@ class ScenePredictor:
             return np.where(np.isfinite(probabilities.sum(axis=-1, keepdims=True)), probabilities, 0)
 
     def read(self, scene: Scene, window: Window, wanted: np.ndarray | None = None) -> Tile:
-        geometry = self._tiles.geometry
-        near = Surroundings.of(scene.shape, window, geometry.before, geometry.after, self._padding)
+        near = Surroundings.of(scene.shape, window, self.geometry.before, self.geometry.after, self._padding)
         wanted = np.ones([part.stop - part.start for part in window], bool) if wanted is None else wanted
         return Tile(scene.cube[near.inside], near, wanted, scene.nodata)
 

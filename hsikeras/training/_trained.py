@@ -14,6 +14,7 @@ import numpy as np
 from hsikeras._utils._errors import InputError
 from hsikeras._utils._palette import Color
 from hsikeras._utils._precision import granted
+from hsikeras._utils._progress import log
 from hsikeras.preprocessing import Transform
 from hsikeras.preprocessing._checks import conform
 from hsikeras.preprocessing._scene_set import SceneSet
@@ -22,6 +23,7 @@ from hsikeras.scene import Scene, Window
 from hsikeras.splits._scene_splits import SceneSplits
 from hsikeras.training._job import Job
 from hsikeras.training._learner import Learner, Model
+from hsikeras.training._light_check import light_warning
 from hsikeras.training._streaming import ScenePredictor
 
 
@@ -76,6 +78,8 @@ class Trained:
             raise InputError(f"`where` has shape {np.shape(where)}, but the scene is {scene.shape[:2]}.")
         refusal = self.learner.against_bfloat16(training=False, here=scheduler is None)
         predictor = self.predictor(border, granted(precision, "Mapping", refusal), graded=graded)
+        if not familiar and (warning := light_warning(predictor, scene, self.learner.light_squares)):
+            log.warning(warning)
         with ExitStack() as stack:
             mapper = None
             if scheduler is not None:

@@ -31,10 +31,14 @@ from hsikeras.training._kernel._solver import Solution, solve
 from hsikeras.training._learner import Fit, Learner, Model, Weights
 from hsikeras.training._network_learner import NetworkLearner
 
+_OTHER_GAINS = (0.7, 1.4)
+_MOST_COPIES = 1500
+
 
 class KernelLearner(Learner):
     uses_validation = False
     cheap_folds = True
+    maps_in_any_light = True
 
     def adapt(self, recipe: Recipe, scenes: SceneSet) -> Recipe:
         """It has no training to shorten."""
@@ -51,7 +55,7 @@ class KernelLearner(Learner):
     def fit(self, job: Job) -> Fit:
         """The recipe gets the number of centres that were taken. Callbacks see the fit as a single epoch."""
         began, train = time.perf_counter(), job.train[thin(job.train.ids, job.options.seed)]
-        solution = _solve(job, train, _read(job, train).own(np.s_[:]))
+        solution = _solve(job, train, _read(job, train).relit)
         (centres, classes), choice = solution.coefficients.shape, solution.choice
         recipe = job.recipe.replace(model_args={**job.recipe.model_args, "centres": centres})
         guide, context, pixel = (np.eye(job.bands)[:, columns] for columns in view_columns(job.bands))
@@ -76,7 +80,7 @@ class KernelLearner(Learner):
         pixels = _read(job, job.train[used])
 
         def predict(fold: Fold) -> Prediction:
-            solution = _solve(job, job.train[fold.train & kept], pixels.own((fold.train & kept)[used]))
+            solution = _solve(job, job.train[fold.train & kept], pixels.relit[:, (fold.train & kept)[used]])
             return solution.class_ids, pixels.probabilities(solution, fold.test[used])
 
         return side_by_side(predict, folds)
@@ -108,12 +112,18 @@ def _design(recipe: Recipe) -> Design:
 
 
 def _read(job: Job, at: Positions) -> LabelledPixels:
-    return LabelledPixels.read(_design(job.recipe), job.transform, job.scenes, at, BORDERS[job.recipe.border])
+    gains = _OTHER_GAINS if job.recipe.any_light else ()
+    return LabelledPixels.read(_design(job.recipe), job.transform, job.scenes, at, BORDERS[job.recipe.border], gains)
 
 
-def _solve(job: Job, train: Positions, features: np.ndarray) -> Solution:
-    weights = class_weights(job.recipe, train.ids)
-    return solve(features, train.ids, train.places, weights, _design(job.recipe).centres, job.options.seed)
+def _solve(job: Job, train: Positions, relit: np.ndarray) -> Solution:
+    """Few labels are learnt in every light. Of many, each is learnt in one."""
+    lights, pixels = np.divmod(np.arange(len(relit) * len(train)), len(train))
+    if len(lights) > _MOST_COPIES:
+        pixels = np.arange(len(train))
+        lights = np.random.default_rng(job.options.seed).permutation(pixels) % len(relit)
+    weights, centres = class_weights(job.recipe, train.ids), _design(job.recipe).centres
+    return solve(relit[lights, pixels], train.ids[pixels], train.places[pixels], weights, centres, job.options.seed)
 
 
 def _call_back(callbacks: Sequence[Any], model: Model, row: dict[str, float]) -> None:
