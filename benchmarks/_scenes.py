@@ -17,6 +17,7 @@ import hsikeras as hk
 
 _CATALOGUE = {"Indian Pines": "indian_pines", "Salinas-A": "salinas_a"}
 _CROPS = {"MUUFL west": "muufl_west", "Houston crop": "houston2018_crop", "Potsdam": "potsdam_enmap"}
+_SETS = {"Airports": "abu_airport", "Powders": "hacarus_powders", "Trees": "idtrees_osbs"}
 
 
 def development_scenes() -> Iterator[tuple[str, hk.Scene]]:
@@ -29,3 +30,10 @@ def development_scenes() -> Iterator[tuple[str, hk.Scene]]:
     for title, name in _CROPS.items():
         with np.load(Path(os.environ["HSIKERAS_SCENES"], f"{name}.npz")) as file:
             yield title, hk.Scene(file["cube"], file["labels"], name=name)
+
+
+def real_sets() -> Iterator[tuple[str, list[hk.Scene]]]:
+    """Scenes from one sensor with the same classes: the folders in `sets`, beside the crops."""
+    for title, name in _SETS.items():
+        files = [np.load(path) for path in sorted(Path(os.environ["HSIKERAS_SCENES"], "sets", name).glob("*.npz"))]
+        yield title, [hk.Scene(file["cube"], file["labels"]) for file in files]

@@ -1,6 +1,6 @@
 """EdgeKernel with its defaults: scores on the development scenes beside an SVM, and the time that fitting takes.
 
-    python benchmarks/edge_kernel.py scores [--first-seed 0] [--seeds 5] [--maps FOLDER]
+    python benchmarks/edge_kernel.py scores [--first-seed 0] [--seeds 5] [--maps FOLDER] [--any-light]
     python benchmarks/edge_kernel.py fitting
 
 `scores` needs the scenes of _scenes.py. Its runs beside the papers are among those of accuracy.py.
@@ -43,21 +43,27 @@ def svm(scene: hk.Scene, split: hk.splits.Split, seed: int) -> np.ndarray:
     return result
 
 
-def one_run(scene: hk.Scene, split: hk.splits.Split, seed: int, picture: Path | None) -> list[float]:
-    """The SVM's OA, EdgeKernel's, and its calibration error."""
-    classifier = hk.Classifier(hk.recipes.get("edge-kernel")).fit(scene, split, seed=seed, verbose=False)
+def one_run(scene: hk.Scene, split: hk.splits.Split, seed: int, picture: Path | None, any_light: bool) -> list[float]:
+    """The SVM's OA, which is not run again for `any_light`; EdgeKernel's; and its calibration error."""
+    classifier = hk.Classifier(hk.recipes.get("edge-kernel"), any_light=any_light).fit(
+        scene, split, seed=seed, verbose=False
+    )
     test, probabilities = classifier.split.test, classifier.predict_proba(scene)
     ours = np.take(classifier.class_ids, probabilities.argmax(axis=-1)) * probabilities.any(axis=-1)
-    theirs = svm(scene, classifier.split, seed)
+    theirs = 0 * test if any_light else svm(scene, classifier.split, seed)
     if picture:
         plot_panels({"Labels": scene.labels, "edge-kernel": ours}, scene.class_names).savefig(picture)
     right = (ours == test)[test > 0]
     return [(theirs == test)[test > 0].mean(), right.mean(), calibration_error(probabilities.max(-1)[test > 0], right)]
 
 
-def scores(seeds: range, maps: Path | None) -> None:
+def scores(seeds: range, maps: Path | None, any_light: bool) -> None:
     def row(title: str, means: np.ndarray) -> None:
-        print_row(title, *(f"{100 * svm:.1f} / {100 * ours:.1f}" for svm, ours, _ in means), f"{means[1, 2]:.3f}")
+        print_row(
+            title,
+            *(f"{100 * svm:.1f} / " * (not any_light) + f"{100 * ours:.1f}" for svm, ours, _ in means),
+            f"{means[1, 2]:.3f}",
+        )
 
     print_header("Scene", *PROTOCOLS, "Calibration error at 3%")
     everything = []
@@ -65,7 +71,9 @@ def scores(seeds: range, maps: Path | None) -> None:
         means = []
         for protocol, draw in PROTOCOLS.items():
             pictures = {seeds[0]: maps / f"{scene.name} {protocol}.png"} if maps else {}
-            means.append(np.mean([one_run(scene, draw(scene.labels, k), k, pictures.get(k)) for k in seeds], axis=0))
+            means.append(
+                np.mean([one_run(scene, draw(scene.labels, k), k, pictures.get(k), any_light) for k in seeds], axis=0)
+            )
         everything.append(np.array(means))
         row(title, everything[-1])
     row("Mean", np.mean(everything, axis=0))
@@ -89,7 +97,10 @@ if __name__ == "__main__":
     parser.add_argument("--first-seed", type=int, default=0, help="develop on seeds from 100")
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--maps", type=Path, help="an existing folder for the first seed's maps")
+    parser.add_argument("--any-light", action="store_true", help="as `classify` runs it")
     args = parser.parse_args()
     logging.disable(logging.WARNING)  # of classes that a spatial split leaves untested
     warnings.simplefilter("ignore")
-    scores(range(args.first_seed, args.first_seed + args.seeds), args.maps) if args.what == "scores" else fitting()
+    scores(
+        range(args.first_seed, args.first_seed + args.seeds), args.maps, args.any_light
+    ) if args.what == "scores" else fitting()

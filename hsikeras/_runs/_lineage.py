@@ -31,14 +31,13 @@ class Lineage:
     inherited: bool = False
 
     @classmethod
-    def of(cls, run: str) -> Lineage:
+    def of(cls, run: str, *, warn: bool = True) -> Lineage:
         """`run` is a folder, or pretrained:MODEL."""
         path, shipped = locate(run.removeprefix(PRETRAINED)) if run.startswith(PRETRAINED) else (Path(run), None)
         record, splits = shipped or RunFolder(path).record(), RunFolder(path).splits()
         if record is None or splits is None:
-            log.warning(
-                f"{run} does not record its split. If these labels include its training pixels, scores are too high."
-            )
+            if warn:
+                log.warning(f"{run} does not record its split. If these labels trained it, the scores are too high.")
             return cls()
         named = record.get("scenes") or [{"name": None, "fingerprint": record.get("scene_fingerprint")}]
         scenes = [{**a, **b} for a, b in zip(named, record.get("sources") or named, strict=True)]

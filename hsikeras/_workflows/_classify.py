@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -36,6 +36,9 @@ from hsikeras.training import _job
 from hsikeras.training._choice import Choice
 from hsikeras.training._learner import Learner
 from hsikeras.training._trained import Fitted, fit
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 DEFAULT_MODEL = "edge-kernel"
 _LEAST_BANDS = 12  # for any_light by default: with fewer, brightness is much of all that is known
@@ -158,6 +161,24 @@ class Classification(Shown):
         self.metrics = assessed.record(Drawn.of(assessed.fitted, maps, None, analyst=True))
         self.estimate: dict[str, Any] = self.metrics["estimate"]
 
+    def suggest(self, count: int = 20, *, within: Any = None, seed: int = 0) -> pd.DataFrame:
+        """The unlabelled pixels whose labels would improve the map most, spread out, with the most useful first.
+
+        Args:
+            count: How many.
+            within: The ground that you can reach: a `(rows, cols)` mask, or a file with a mask or polygons. For a list
+                of scenes, it may be a list too.
+            seed: For the random pixels that they are chosen among.
+
+        Returns:
+            A row for each: `point`, an empty `class`, `row` and `col`; and `x`, `y` and `scene` where they apply.
+        """
+        from hsikeras._workflows._suggest import points_to_label
+
+        fitted = self._assessed.fitted
+        labelled = fitted.scenes.labelled.as_map
+        return points_to_label(fitted.trained, fitted.scenes, labelled, fitted.history, count, within, seed)
+
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write the run folder that `hsikeras classify` writes."""
         scenes = self._assessed.fitted.scenes
@@ -166,7 +187,7 @@ class Classification(Shown):
         _run.check_complete(self._assessed.publish(destination, self._maps), folder)
 
     def _parts(self) -> list[str | Table]:
-        return [*_trust.verdict(self.metrics), _trust.class_table(self.metrics)]
+        return _trust.whole_verdict(self.metrics)
 
 
 def classify(

@@ -17,6 +17,29 @@ Points = Annotated[
 Within = Annotated[str | None, Option(metavar="FILE", help="Keep the points inside this mask or these polygons.")]
 
 
+@o.reads_scene(labels=False)
+def suggest(
+    run: o.Run,
+    source: o.Source,
+    out: Points,
+    count: Annotated[int, Option(metavar="N", help="The number of points.")] = 20,
+    within: Within = None,
+    seed: Annotated[int, Option(min=0, max=2**32 - 1, metavar="N", help="Another seed gives other points.")] = 0,
+    overwrite: o.Overwrite = False,
+    imports: o.Imports = None,
+) -> None:
+    """Name the pixels whose labels would improve a run's map most."""
+    from hsikeras._workflows._suggest import suggest_into
+
+    found, picture = suggest_into(run, source, out, count, within, seed, overwrite=overwrite)
+    advice = (
+        f"These {found} points are in order, with the most useful first. Fill in the column `class` where you know "
+        "it, and leave the other rows empty. Then repeat `hsikeras classify` with this file as one more --labels."
+    )
+    _printing.parts([advice])
+    print(f"\nPoints: {out}\nPicture: {picture}")
+
+
 def sample(
     class_map: Map,
     out: Points,
@@ -58,4 +81,4 @@ def assess(
         log.warning(warning)
 
 
-COMMANDS = (sample, assess)
+COMMANDS = (suggest, sample, assess)

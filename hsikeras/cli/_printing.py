@@ -74,7 +74,7 @@ def scores(record: Mapping[str, Any]) -> None:
 
 
 def verdict(record: Mapping[str, Any]) -> None:
-    print(_display.as_text([*_trust.verdict(record), _trust.class_table(record)], _line_width()))
+    print(_display.as_text(_trust.whole_verdict(record), _line_width()))
 
 
 def outputs(record: Mapping[str, Any], out: Path) -> None:

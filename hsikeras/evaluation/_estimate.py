@@ -84,6 +84,7 @@ class Plan:
         )
         findings = {
             "regions": int(self._regions.whole.max()) + 1,
+            "single_pixels": _findings.single_pixels(at),
             "one_place": _findings.in_one_place(at, self._regions, self._reach),
             "one_scene": _findings.in_one_scene(at),
             "confused": _findings.confused_pairs(estimate["near"]) if estimate["near"] else [],

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hsikeras.evaluation._held_out import HeldOut
-from hsikeras.evaluation._regions import Regions
+from hsikeras.evaluation._regions import Regions, connected
 from hsikeras.splits._positions import Positions
 
 _CONFUSED_SHARE = 0.05
@@ -74,3 +74,8 @@ def in_one_scene(at: Positions) -> list[int]:
     """The classes that are labelled in only one scene, where several have labels."""
     ids, scenes = np.unique([at.ids, at.places[:, 0]], axis=1)
     return [int(i) for i in np.unique(ids) if np.count_nonzero(ids == i) == 1 and np.ptp(scenes)]
+
+
+def single_pixels(at: Positions) -> int:
+    """The labels that touch no other label, of any class."""
+    return int(np.count_nonzero(np.bincount(connected(at.ground, np.ones_like(at.ids))) == 1))

@@ -27,7 +27,7 @@ class Regions:
 
     @classmethod
     def of(cls, at: Positions) -> Regions:
-        whole = _connected(at.ground, at.ids)
+        whole = connected(at.ground, at.ids)
         return cls(whole, _cut(at.ground, whole))
 
     def together(self, at: Positions) -> np.ndarray:
@@ -38,7 +38,7 @@ class Regions:
         """
         from scipy.sparse import coo_array
 
-        areas = _cut(at.ground, _connected(at.ground, np.ones_like(at.ids)))
+        areas = _cut(at.ground, connected(at.ground, np.ones_like(at.ids)))
         return numbered(
             coo_array((np.ones(len(areas)), (self.block, areas))).tocsr().argmax(axis=1).ravel()[self.block]
         )
@@ -79,7 +79,7 @@ def numbered(values: np.ndarray) -> np.ndarray:
     return np.unique(values, return_inverse=True)[1]
 
 
-def _connected(ground: np.ndarray, ids: np.ndarray) -> np.ndarray:
+def connected(ground: np.ndarray, ids: np.ndarray) -> np.ndarray:
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 

@@ -119,7 +119,7 @@ class SceneSet(Sequence[Scene]):
     def for_transform(self, transform: Transform) -> SceneSet:
         """The same scenes, read in the units of a transform that was fitted on others."""
         other = copy.copy(self)
-        other._transform = transform
+        other._transform, other._open = transform, {}
         return other
 
     def reconciled(self, number: int) -> Scene:
@@ -152,14 +152,19 @@ class SceneSet(Sequence[Scene]):
         """Fit it on a survey of the `sample`, and tell it how these scenes mark missing data."""
         return fit_on_sample(transform, sample, survey, self.fills if len(self) > 1 else ())
 
-    def measured(self, at: Positions, bands: np.ndarray) -> np.ndarray:
-        """Which of these labelled pixels have data in these bands."""
+    def have_data(self, at: Positions, bands: np.ndarray) -> np.ndarray:
+        """Which of these pixels have data in these bands."""
         found = np.ones(len(at), bool)
         for number, box, own in boxes(at, READ_SIDE):
             scene = self.reconciled(number)
             if scene.nodata is not None or scene.cube.dtype.kind == "f":
                 rows, cols = (at.places[own, 1:] - (box[0].start, box[1].start)).T
                 found[own] = has_data(scene.cube[box][rows, cols][:, bands], scene.nodata)
+        return found
+
+    def measured(self, at: Positions, bands: np.ndarray) -> np.ndarray:
+        """As `have_data`, for labelled pixels, whose loss the user must hear of."""
+        found = self.have_data(at, bands)
         lost, name = np.count_nonzero(~found), self.common.name
         if lost and lost == len(at):
             raise InputError(f"All {lost} labelled pixels lie where {name} has no data. Check that the grids match.")

@@ -12,12 +12,23 @@ Record = Mapping[str, Any]
 _FEW_REGIONS = 10
 _MOST_NAMED = 8
 _LISTED = 3
+_FEW_POINTS = 10
+_NEXT_STEPS = (
+    "To improve the map, `hsikeras suggest` names the pixels to label next. To measure it, `hsikeras sample` draws "
+    "random points for you to label, and `hsikeras assess` turns those into its accuracy and areas."
+)
 
 
 def verdict(record: Record) -> list[str]:
     """Paragraphs; the later lines of one are a list."""
     parts = [_accuracy(record), _gaps(record, _names(record)), *findings(record, _LISTED), _doubt(record)]
-    return [part for part in parts if part]
+    return [part for part in (*parts, _NEXT_STEPS) if part]
+
+
+def whole_verdict(record: Record) -> list[str | Table]:
+    """With the table of classes before its last paragraph."""
+    *paragraphs, last = verdict(record)
+    return [*paragraphs, class_table(record), last]
 
 
 def findings(record: Record, listed: int) -> list[str]:
@@ -77,6 +88,11 @@ def _gaps(record: Record, names: Mapping[int, str]) -> str:
         explained = [*alone, *lone] if name == "far" else alone
         if scores and (others := [names[i] for i in scores["untested"] if i not in explained]):
             lines.append(f"The {name} figure leaves out {_listing(others)}, whose labels lie too close together.")
+    if any(record["estimate"].values()) and (points := record["labels"]["single_pixels"]) >= _FEW_POINTS:
+        lines.append(
+            f"{points:,} labels are single pixels. If `suggest` chose them, they are the hardest ones, so the map is "
+            "probably better than even the top of this range, and its confidence is too low."
+        )
     if any(record["estimate"].values()) and (regions := record["labels"]["regions"]) < _FEW_REGIONS:
         lines.append(f"With only {counted(regions, 'labelled region')}, the intervals may be too narrow. Label more.")
     return " ".join(lines)

@@ -119,8 +119,6 @@ def fit_transform(recipe: Recipe, scenes: SceneSet) -> tuple[Recipe, Transform]:
     found = survey(sample)
     usable = most_components(len(found.bands), any_light=recipe.any_light)
     if recipe.transform != "standardize" and (recipe.components or 0) > usable:
-        log.info(
-            f"{sample.name} has {len(found.bands)} usable bands, so it gives {usable} components, not {recipe.components}."
-        )
+        log.info(f"The {len(found.bands)} usable bands give {usable} components, not {recipe.components}.")
         recipe = recipe.replace(components=usable)
     return recipe, scenes.fit(recipe.make_transform(), sample, found)

@@ -20,6 +20,7 @@ from hsikeras.preprocessing._scene_set import SceneSet
 from hsikeras.preprocessing._transform import apply_transform
 from hsikeras.scene import Scene, Window, windows
 from hsikeras.splits._geometry import Geometry
+from hsikeras.splits._packing import boxes
 from hsikeras.splits._positions import Positions
 
 _SECONDS_TO_JUDGE = 3
@@ -62,6 +63,12 @@ class Model(ABC):
     def padding(self, border: str) -> str:
         return BORDERS[border]
 
+    def posterior(
+        self, scenes: SceneSet, at: Positions, transform: Transform, border: str, ridge: float | None
+    ) -> tuple[np.ndarray, float] | None:
+        """The covariance of its scores at these pixels and the variance of a label, if it is a Gaussian process."""
+        return None
+
     @abstractmethod
     def tiles(self, *, graded: bool) -> Tiles:
         """With its present weights. Unless `graded`, only the largest probability's class need be right."""
@@ -94,6 +101,7 @@ class ScenePredictor:
         self.transform, self._model, self._precision = transform, model, precision
         self._tiles, self._padding = model.tiles(graded=graded), model.padding(border)
         self.geometry = self._tiles.geometry
+        self._map: Any = side_by_side if model.threaded else map
 
     def __getstate__(self) -> Any:
         return self._arguments, self._graded
@@ -125,7 +133,7 @@ class ScenePredictor:
         tiles = (self.read(scene, window, None if where is None else where[window]) for window in todo)
         total, done = scene.shape[0] * scene.shape[1] if where is None else int(where.sum()), 0
         began, judged = time.monotonic() - self._model.startup, False
-        results = mapper(tiles) if mapper else (side_by_side if self._model.threaded else map)(self.classify, tiles)
+        results = mapper(tiles) if mapper else self._map(self.classify, tiles)
         with progress("Mapping", total, show=verbose) as update:
             for window, probabilities in zip(todo, results, strict=True):
                 done += probabilities[..., 0].size if where is None else int(where[window].sum())
@@ -139,10 +147,19 @@ class ScenePredictor:
     def at(self, scenes: SceneSet, at: Positions) -> np.ndarray:
         """`(pixels, classes)` probabilities."""
         found = np.zeros((len(at), self._tiles.classes), np.float32)
-        for number, own in at.scenes():
-            order = Positions(at.grids, at.places[own], np.arange(own.start, own.stop) + 1).as_map(number)
-            for window, probabilities in self.stream(scenes.reconciled(number), order > 0):
-                found[order[window][order[window] > 0] - 1] = probabilities[order[window] > 0]
+        squares = list(boxes(at, self._tiles.side))
+
+        def tiles() -> Iterator[Tile]:
+            for number, (rows, cols), own in squares:  # a tile starts on the model's grid
+                top, left = (part.start - part.start % self.geometry.stride for part in (rows, cols))
+                wanted = np.zeros((rows.stop - top, cols.stop - left), bool)
+                wanted[tuple((at.places[own, 1:] - (top, left)).T)] = True
+                yield self.read(scenes.reconciled(number), (slice(top, rows.stop), slice(left, cols.stop)), wanted)
+
+        for (_, _, own), values in zip(
+            squares, self._map(lambda tile: self.classify(tile)[tile.wanted], tiles()), strict=True
+        ):
+            found[own] = values
         return found
 
 

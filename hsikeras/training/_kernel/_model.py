@@ -6,14 +6,20 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
+from hsikeras._utils._threads import side_by_side
+from hsikeras.preprocessing import Transform
+from hsikeras.preprocessing._scene_set import SceneSet
 from hsikeras.recipes._kernel_design import Design
 from hsikeras.splits._geometry import Geometry
+from hsikeras.splits._positions import Positions
 from hsikeras.training._kernel._filter import edge_mean, edges, inner
-from hsikeras.training._kernel._similarity import weighted_sums
+from hsikeras.training._kernel._similarity import composite, weighted_sums
 from hsikeras.training._learner import Weights
 from hsikeras.training._streaming import Model, Tiles
+
+_USUAL_RIDGE = 0.1
 
 
 class Kernel(Model):
@@ -46,6 +52,21 @@ class Kernel(Model):
     def tiles(self, *, graded: bool) -> Tiles:
         return _Tiles(self._design, self.weights)
 
+    def posterior(
+        self, scenes: SceneSet, at: Positions, transform: Transform, border: str, ridge: float | None
+    ) -> tuple[np.ndarray, float]:
+        """The centres stand for the training pixels. Unless there are very many labels, they are all of them."""
+        tiles, (centres, (mix, _), _) = _Tiles(self._design, self.weights), self.weights["scores"]
+        x, ridge = np.empty((2, len(at), centres.shape[-1]), np.float32), ridge or _USUAL_RIDGE
+        parts = scenes.around(at, transform, self._design.reach, self.padding(border))
+        for own, views in side_by_side(lambda part: (part[2], tiles.views(*part[:2])), parts):
+            x[:, own] = views
+        lower = linalg.cholesky(
+            composite(centres, centres, mix) + ridge * np.eye(centres.shape[1], dtype="f"), lower=True
+        )
+        known = linalg.solve_triangular(lower, composite(x, centres, mix).T, lower=True, check_finite=False)
+        return composite(x, x, mix) - known.T @ known, ridge
+
     def scale_temperature(self, factor: float) -> None:
         weights, self._network = self.weights, None
         self._weights = {**weights, "softmax": [array / np.float32(factor) for array in weights["softmax"]]}
@@ -77,6 +98,12 @@ class _Tiles:
             own, share = inner(scores, last), weights["score_mean"][0]
             scores = own + share * (edge_mean(scores, inner(passes, radius), last) - own)
         return special.softmax(scores @ weights["softmax"][0] + weights["softmax"][1], axis=-1) * wanted[..., None]
+
+    def views(self, padded: np.ndarray, wanted: np.ndarray) -> list[np.ndarray]:
+        """The context and pixel features of some pixels."""
+        padded, radius = inner(padded, self._design.score_radius), self._design.context_radius
+        context = edge_mean(self._view(padded, "context"), edges(self._view(padded, "guide"), self._design), radius)
+        return [context[wanted], self._view(inner(padded, radius)[wanted], "pixel")]
 
     def _view(self, values: np.ndarray, name: str) -> np.ndarray:
         """A solved model's views each read a few of the columns."""
