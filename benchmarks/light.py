@@ -161,9 +161,7 @@ def warning(seeds: range) -> None:
     print_header("Input", "Warnings")
     for kind, warned in sorted(trials.items()):
         print_row(kind, f"{sum(warned)} of {len(warned)}")
-    print(
-        f"\nProcessor seconds for a check: median {np.median(seconds):.2f}, 95th percentile {np.quantile(seconds, 0.95):.2f}"
-    )
+    print(f"\nProcessor seconds: median {np.median(seconds):.2f}, 95th percentile {np.quantile(seconds, 0.95):.2f}")
 
 
 def border(seeds: range) -> None:

@@ -103,7 +103,7 @@ class Outputs(ExitStack):
     def draft(self, path: PathLike, stale: Iterable[Path] = ()) -> Path:
         """Where to write `path`. Side files written next to the draft, such as an ENVI header, move with it."""
         path = Path(os.path.realpath(path))
-        self._stale += stale
+        self._stale += [file.parent.resolve() / file.name for file in stale]
         self._drafts[path] = self._scratches.enter_context(scratch_in(path.parent)) / path.name
         return self._drafts[path]
 

@@ -34,7 +34,7 @@ def light_warning(predictor: ScenePredictor, scene: Scene, squares: int) -> str 
     changed = _changed_share(predictor, scene, squares, *_correction(transform, mean))
     if changed < _CHANGED:
         return None
-    ratio = np.abs(mean).sum() / np.abs(transform.mean).sum()
+    ratio = float(np.abs(mean).sum() / max(np.abs(transform.mean).sum(), 1e-30))
     size = f" Its values are {abs(ratio - 1):.0%} {'higher' if ratio > 1 else 'lower'}." * (abs(ratio - 1) >= 0.02)
     remedy = "Train again with --any-light (any_light=True in Python), or"
     return (
