@@ -72,20 +72,20 @@ def _accuracy(record: Record) -> str:
 
 def _gaps(record: Record, names: Mapping[int, str]) -> str:
     """What the estimates leave out, and what to label."""
-    lines, alone, reach = [], record["labels"]["one_place"], counted(record["reach"], "pixel")
+    lines, lone, reach = [], record["labels"]["one_scene"], counted(record["reach"], "pixel")
+    alone = [i for i in record["labels"]["one_place"] if i not in lone]
     if alone:
         lines.append(
             f"Labelled in one place only: {_listing(names[i] for i in alone)}. No figure shows if the map finds "
             f"{'it' if len(alone) == 1 else 'them'} elsewhere. Label a second place, more than {reach} away."
         )
-    far, lone = record["estimate"]["far"], [i for i in record["labels"]["one_scene"] if i not in alone]
-    if far and lone:
+    if lone:
         lines.append(
             f"Labelled in one scene only: {_listing(names[i] for i in lone)}. The far figure needs labels of "
             f"{'it' if len(lone) == 1 else 'them'} in a second scene."
         )
     for name, scores in record["estimate"].items():
-        explained = [*alone, *lone] if name == "far" else alone
+        explained = [*record["labels"]["one_place"], *(lone if name == "far" else ())]
         if scores and (others := [names[i] for i in scores["untested"] if i not in explained]):
             lines.append(f"The {name} figure leaves out {_listing(others)}, whose labels lie too close together.")
     if any(record["estimate"].values()) and (points := record["labels"]["single_pixels"]) >= _FEW_POINTS:

@@ -157,7 +157,7 @@ def test_listings(cli):
 
 
 @pytest.mark.parametrize("command", ["models", "datasets"])
-@pytest.mark.parametrize("columns", [80, 110])
+@pytest.mark.parametrize("columns", [80, 100])
 def test_a_terminal_gets_the_same_words_within_its_width(cli, monkeypatch, command, columns):
     monkeypatch.setenv("HSIKERAS_DATA", "data")
     piped = cli(command)[1]

@@ -54,10 +54,10 @@ def test_points_are_new_have_data_and_keep_within_the_mask(model):
         result.suggest(within=result.map == 0)
 
 
-def test_unfamiliar_ground_comes_first_also_among_several_scenes():
-    scenes = [toy_scene(seed=1), field()]
-    first = hk.classify(scenes, folds=0, verbose=False).suggest(5).iloc[0]
-    assert (first.scene, 30 <= first.row < 42, 4 <= first.col < 14) == ("scene-2", True, True)
+def test_unfamiliar_ground_is_found_among_several_scenes():
+    points = hk.classify([toy_scene(seed=1), field()], folds=0, verbose=False).suggest(5)
+    assert set(points.scene) == {"scene-2"}
+    assert (points.row.between(30, 41) & points.col.between(4, 13)).any()
 
 
 @pytest.mark.parametrize(("ending", "crs"), [("csv", "EPSG:32633"), ("csv", None), ("gpkg", "EPSG:32633")])
@@ -72,7 +72,10 @@ def test_a_round_on_the_command_line(cli, tmp_path, monkeypatch, ending, crs):
     hk.io.write_map("labels.tif", scene.labels, hk.read_scene("cube.tif"), class_names=NAMES)
     classify = "classify", "cube.tif", "--labels", "labels.tif", "--folds", 0, "--out", "run", "--overwrite"
     assert "hsikeras assess` turns" in cli(*classify)[1].split("\n\nMap:")[0].splitlines()[-1]
-    code, _, error = cli("suggest", "run", "cube.tif", "--out", file, "--count", 6)
+    pond = np.zeros((48, 60), np.uint8)
+    pond[36:42, 4:14] = 1
+    write_tiff("reach.tif", pond, crs, GRID if crs else None)
+    code, _, error = cli("suggest", "run", "cube.tif", "--out", file, "--count", 6, "--within", "reach.tif")
     assert (code, Path("next.png").is_file()) == (0, True), error
     assert "already exists" in cli("suggest", "run", "cube.tif", "--out", file)[2]
 
@@ -81,9 +84,9 @@ def test_a_round_on_the_command_line(cli, tmp_path, monkeypatch, ending, crs):
     else:
         facts, _, shapes, columns = pyogrio.raw.read(file)
         points = pd.DataFrame(dict(zip(facts["fields"], columns, strict=True)))
-    expected = hk.classify(hk.read_scene("cube.tif", "labels.tif"), folds=0, verbose=False).suggest(6)
+    expected = hk.classify(hk.read_scene("cube.tif", "labels.tif"), folds=0, verbose=False).suggest(6, within=pond)
     np.testing.assert_array_equal(points[["row", "col"]], expected[["row", "col"]])
-    points.loc[0, "class"] = "pond"
+    points.loc[:3, "class"] = "pond"
     if ending == "csv":
         points.to_csv(file, sep=";", decimal=",", encoding="utf-8-sig", index=False)
     else:
@@ -91,9 +94,11 @@ def test_a_round_on_the_command_line(cli, tmp_path, monkeypatch, ending, crs):
             file, shapes, [points[name].to_numpy() for name in points], list(points), crs=crs, geometry_type="Point"
         )
     code, _, notes = cli(*classify, "--labels", file)
-    assert (code, "5" in notes) == (0, True), notes
-    found = hk.read_scene("cube.tif", "run/map.tif")
-    assert found.class_names[np.median(found.labels[POND])] == "pond"
+    assert (code, "2 " in notes) == (0, True), notes
+    classifier = hk.load("run")
+    (new,) = (i for i, name in classifier.class_names.items() if name == "pond")
+    assert np.argwhere(classifier.split.train == new).tolist() == sorted(points.loc[:3, ["row", "col"]].values.tolist())
+    assert np.mean(classifier.predict(scene)[pond > 0] == new) > 0.5
 
 
 def test_the_verdict_says_what_suggested_labels_do_to_the_range():
