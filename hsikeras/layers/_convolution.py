@@ -8,6 +8,7 @@ import tensorflow as tf
 from hsikeras._utils._precision import in_bfloat16
 from hsikeras.layers._cpu import biased, has_avx512, project, shape_of, tuned
 from hsikeras.layers._fourier import by_fourier
+from hsikeras.layers._padded import padded_convolution, zero_padded
 
 _VECTOR_LANES = 16
 _LARGEST_FOURIER_SIDE = 21
@@ -20,10 +21,11 @@ class Conv3D(keras.layers.Conv3D):
     The axes are (batch, rows, cols, bands, filters). On a GPU this is the stock layer.
     """
 
-    def call(self, inputs: tf.Tensor) -> tf.Tensor:
+    def call(self, inputs: tf.Tensor, training: bool | None = None) -> tf.Tensor:
         if not _lowers(self, inputs):
             return super().call(inputs)
-        return self.activation(convolve(self, inputs, self.kernel, self.bias if self.use_bias else None))
+        bias = self.bias if self.use_bias else None
+        return self.activation(convolve(self, inputs, self.kernel, bias, bool(training)))
 
     def convolution_op(self, inputs: tf.Tensor, kernel: tf.Tensor) -> tf.Tensor:
         return convolve(self, inputs, kernel, None)
@@ -34,15 +36,17 @@ def _lowers(layer: Conv3D, x: tf.Tensor) -> bool:
     return plain and x.shape[3] is not None and tuned(x)
 
 
-def convolve(layer: Conv3D, x: tf.Tensor, kernel: tf.Tensor, bias: tf.Tensor | None) -> tf.Tensor:
+def convolve(
+    layer: Conv3D, x: tf.Tensor, kernel: tf.Tensor, bias: tf.Tensor | None, training: bool = False
+) -> tf.Tensor:
     """The layer's convolution with these weights in place of its own, and no activation."""
     if _lowers(layer, x):
-        return _lowered(x, tf.convert_to_tensor(kernel), bias, tuple(layer.strides), layer.padding.upper())
+        return _lowered(x, tf.convert_to_tensor(kernel), bias, tuple(layer.strides), layer.padding.upper(), training)
     return biased(keras.layers.Conv3D.convolution_op(layer, x, kernel), bias)
 
 
 def _lowered(
-    x: tf.Tensor, kernel: tf.Tensor, bias: tf.Tensor | None, strides: tuple[int, ...], padding: str
+    x: tf.Tensor, kernel: tf.Tensor, bias: tf.Tensor | None, strides: tuple[int, ...], padding: str, training: bool
 ) -> tf.Tensor:
     """Pick the operation by the kernel's shape. The bias is added before any reshape, so that oneDNN fuses it."""
     if padding == "VALID" and strides[2] > 1 and x.shape[3] - kernel.shape[2] < strides[2]:
@@ -71,22 +75,22 @@ def _lowered(
     narrow = min(inputs, filters) < _VECTOR_LANES and padding == "SAME" and set(strides) == {1}
     if narrow and bands % 2 == 0 and (depth == 5 or (depth == 7 and per_pixel and has_avx512())):
         pairs = tf.reshape(x, (batch, height, width, bands // 2, 2 * inputs))
-        y = _plain(pairs, _paired(kernel), tiled_bias(2), strides, padding)
+        y = _plain(pairs, _paired(kernel), tiled_bias(2), strides, padding, training)
         return tf.reshape(y, (batch, height, width, bands, filters))
 
     if narrow and depth == 1 and _fourier_gains(x.shape[1:3], rows * cols):
         y = biased(tf.reshape(by_fourier(x, kernel), (-1, bands * filters)), tiled_bias(bands))
         return tf.reshape(y, (batch, height, width, bands, filters))
 
-    return _plain(x, kernel, bias, strides, padding)
+    return _plain(x, kernel, bias, strides, padding, training)
 
 
 def _plain(
-    x: tf.Tensor, kernel: tf.Tensor, bias: tf.Tensor | None, strides: tuple[int, ...], padding: str
+    x: tf.Tensor, kernel: tf.Tensor, bias: tf.Tensor | None, strides: tuple[int, ...], padding: str, training: bool
 ) -> tf.Tensor:
     """One of oneDNN's convolutions: for a kernel one pixel wide, a 2-D one over (pixels, bands)."""
     if not tuple(kernel.shape[:2]) == strides[:2] == (1, 1):
-        return biased(_conv3d(x, kernel, strides, padding), bias)
+        return biased(_conv3d(x, kernel, strides, padding, training), bias)
     batch, height, width, bands, inputs = shape_of(x)
     spectra = tf.reshape(x, (batch, height * width, bands, inputs))
     y = tf.nn.conv2d(spectra, tf.squeeze(kernel, 0), (1, strides[2]), padding)
@@ -102,18 +106,22 @@ def _fourier_gains(sides: tf.TensorShape, taps: int) -> bool:
     return small and taps >= (25 if has_avx512() else 49) and not in_bfloat16()
 
 
-def _conv3d(x: tf.Tensor, kernel: tf.Tensor, strides: tuple[int, ...], padding: str) -> tf.Tensor:
+def _conv3d(
+    x: tf.Tensor, kernel: tf.Tensor, strides: tuple[int, ...], padding: str, training: bool = False
+) -> tf.Tensor:
     """Pads first where oneDNN's kernel gradient for `SAME` is very slow.
 
     With AVX-512, that is on a volume with fewer rows than the kernel. Without it, it is whenever rows are padded.
     """
     if kernel.shape[2] > 14 >= kernel.shape[1]:  # oneDNN's kernel gradient is 100 times slower for a longer last axis
         x, kernel = tf.transpose(x, (0, 3, 1, 2, 4)), tf.transpose(kernel, (2, 0, 1, 3, 4))
-        return tf.transpose(_conv3d(x, kernel, (strides[2], *strides[:2]), padding), (0, 2, 3, 1, 4))
+        return tf.transpose(_conv3d(x, kernel, (strides[2], *strides[:2]), padding, training), (0, 2, 3, 1, 4))
     rows = kernel.shape[0]
     slow = (x.shape[1] or rows) < rows if has_avx512() else rows > 1
     if slow and padding == "SAME" and set(strides) == {1}:
-        x, padding = tf.pad(x, [(0, 0), *(((k - 1) // 2, k // 2) for k in kernel.shape[:3]), (0, 0)]), "VALID"
+        if training and not has_avx512():  # exports keep to plain operations
+            return padded_convolution(x, kernel)
+        x, padding = zero_padded(x, kernel), "VALID"
     return tf.nn.conv3d(x, kernel, [1, *strides, 1], padding)
 
 

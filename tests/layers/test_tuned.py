@@ -11,7 +11,7 @@ import pytest
 import tensorflow as tf
 
 from hsikeras import layers
-from hsikeras.layers import _convolution
+from hsikeras.layers import _convolution, _padded
 from hsikeras.layers._cpu import has_avx512, stock_kernels
 
 RNG = np.random.default_rng(0)
@@ -93,6 +93,20 @@ def test_convolution(bands, kernel, strides, padding, avx512, monkeypatch):
         assert_all_close(results[:1], [stock(x)])
 
 
+@pytest.mark.parametrize("kernel", [(3, 3, 1), (3, 3, 3), (5, 5, 5), (2, 4, 3), (4, 1, 2), (9, 3, 3), (10, 3, 1)])
+@pytest.mark.parametrize("by_rows", [True, False])
+def test_a_padded_convolution_in_training_without_avx512(kernel, by_rows, monkeypatch):
+    monkeypatch.setattr(_convolution, "has_avx512", lambda: False)
+    monkeypatch.setattr(_padded, "_LARGE_KERNEL", 0 if by_rows else 2**30)
+    x = RNG.normal(size=(2, 5, 4, 6, 3))
+    layer = layers.Conv3D(4, kernel, padding="same", bias_initializer="random_normal")
+    layer.build(x.shape)
+    assert_all_close(
+        output_and_gradients(lambda x: layer(x, training=True), x, layer.weights),
+        output_and_gradients(lambda x: convolve(x, *layer.weights, (1, 1, 1), "same"), x, layer.weights),
+    )
+
+
 GRADIENTS = """
 from hsikeras import layers
 import tensorflow as tf
@@ -100,9 +114,15 @@ import tensorflow as tf
 # On a smaller patch, the last of these would run as Fourier transforms and be no convolution.
 for side, kernel in [(5, (3, 3, 1)), (5, (3, 3, 3)), (5, (5, 5, 5)), (22, (7, 7, 1))]:
     layer = layers.Conv3D(8, kernel, padding="same")
-    with tf.GradientTape() as tape:
-        y = layer(tf.ones((2, side, side, 6, 8)))
-    tape.gradient(y, layer.weights)
+    for training in (False, True):
+        with tf.GradientTape() as tape:
+            y = layer(tf.ones((2, side, side, 6, 8)), training=training)
+        tape.gradient(y, layer.weights)
+
+layer = layers.Conv3D(48, 3, padding="same")  # large enough for a kernel gradient for each of its three rows
+with tf.GradientTape() as tape:
+    y = layer(tf.ones((2, 3, 3, 6, 48)), training=True)
+tape.gradient(y, layer.weights)
 """
 
 
@@ -112,7 +132,7 @@ def test_a_padded_convolution_takes_no_scalar_kernel_on_avx2():
     kernels = [line.split(",convolution,")[1] for line in log.stdout.splitlines() if ",convolution," in line]
     if "isa:Intel AVX2" not in log.stdout:
         pytest.skip("oneDNN has no AVX2 kernels on this processor")
-    assert sum("backward_weights" in kernel for kernel in kernels) == 4
+    assert sum("backward_weights" in kernel for kernel in kernels) == 2 * 4 + 3
     assert not [kernel for kernel in kernels if kernel.startswith("ref")]
 
 
