@@ -39,6 +39,7 @@ notebooks: .venv/.installed-dev
 benchmarks: .venv/.installed
 	$(BIN)/python benchmarks/training_step.py
 	$(BIN)/python benchmarks/mapping.py
+	$(BIN)/python benchmarks/operations.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/commands.py
 	$(BIN)/python benchmarks/fixed_costs.py
