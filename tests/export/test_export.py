@@ -26,13 +26,17 @@ BATCHES = {**{case: tile[None] for case, tile in TILES.items()}, "two": np.array
 
 
 @pytest.fixture(scope="module")
-def exports(tmp_path_factory):
+def classifiers():
+    return {name: untrained(name, SCENE) for name in MODELS}
+
+
+@pytest.fixture(scope="module")
+def exports(classifiers, tmp_path_factory):
     """A folder with each model's export and requests, and the answers that they should get."""
     folder, expected = tmp_path_factory.mktemp("exports"), {}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_tiles, "_LARGEST_SIDE", 16)
-        for name in MODELS:
-            classifier = untrained(name, SCENE)
+        for name, classifier in classifiers.items():
             classifier.export(folder / name)
             size = classifier.recipe.patch_size
             patches = np.array([SCENE.cube[i : i + size, i : i + size] for i in (0, 3, 5 - size // 2, 9)])
@@ -165,8 +169,8 @@ def test_layout_and_signatures(exports, name):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_plain_keras_export(name, tmp_path):
-    model = untrained(name, SCENE).model
+def test_plain_keras_export(name, classifiers, tmp_path):
+    model = classifiers[name].model
     model.export(tmp_path / "m")
     assert_only_standard_operations(meta_graph(tmp_path / "m"))
     x = np.random.default_rng(0).normal(size=(3, *model.input_shape[1:])).astype(np.float32)

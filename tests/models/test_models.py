@@ -1,3 +1,5 @@
+import functools
+
 import keras
 import numpy as np
 import pytest
@@ -14,6 +16,12 @@ NETWORKS = [name for name, entry in ENTRIES.items() if entry.builder]
 def small(name, bands=13, **model_args):
     recipe = hk.recipes.get(name).replace(**SMALL.get(name, {"patch_size": ENTRIES[name].min_patch}))
     return build_model(recipe.replace(model_args={**recipe.model_args, **model_args}), bands, 3)
+
+
+@functools.cache
+def shared(name):
+    """The small model with random weights, built once. Tests must leave it as it is."""
+    return randomize(small(name))
 
 
 def assert_shapes(model, expected):
@@ -84,7 +92,7 @@ def test_baseline_sizes():
 
 @pytest.mark.parametrize("name", NETWORKS)
 def test_probabilities_config_and_keras_file(name, tmp_path):
-    model = randomize(small(name))
+    model = shared(name)
     x = np.random.default_rng(0).normal(size=(2, *model.input_shape[1:])).astype(np.float32)
     y = np.asarray(model(x))
     np.testing.assert_allclose(y.sum(axis=-1), 1, atol=1e-5)
@@ -109,7 +117,7 @@ def structure(model):
     ("name", "arguments"), [*ABLATIONS, ("dbda", {"variant": "released"}), ("hpff-ca", {"batch_norm": False})]
 )
 def test_each_ablation_changes_the_network(name, arguments):
-    full, ablated = small(name), small(name, **arguments)
+    full, ablated = shared(name), small(name, **arguments)
     assert structure(ablated) != structure(full)
     assert ablated(np.ones((1, *full.input_shape[1:]))).shape[1:] == full.output_shape[1:]
 
@@ -148,7 +156,7 @@ def test_what_follows_each_of_dbdas_batch_norms(arguments, inner, last):
 
 
 def test_dbdas_query_is_as_wide_as_in_the_code_or_in_the_paper():
-    models = small("dbda"), small("dbda", query_reduction=1)
+    models = shared("dbda"), small("dbda", query_reduction=1)
     assert [model.get_layer("spatial_attention").query_kernel.shape for model in models] == [(60, 7), (60, 60)]
 
 
@@ -175,7 +183,7 @@ def test_3dsa_mfn_equation_3():
 
 
 def test_each_da_imrn_branch_reads_itself_and_the_other_through_its_attention():
-    model = randomize(small("da-imrn"))
+    model = shared("da-imrn")
     names = [
         f"stage{stage}_{b}_{end}" for stage, end in ((1, "exit_bn_relu"), (2, "in")) for b in ("spatial", "spectral")
     ]
