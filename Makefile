@@ -45,6 +45,7 @@ benchmarks: .venv/.installed
 	$(BIN)/python benchmarks/fixed_costs.py
 	$(BIN)/python benchmarks/precision.py
 	$(BIN)/python benchmarks/classify.py
+	$(BIN)/python benchmarks/forest.py
 	$(BIN)/python benchmarks/edge_kernel.py fitting
 
 $(BIN)/python:

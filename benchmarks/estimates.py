@@ -21,10 +21,10 @@ import hsikeras as hk
 SQUARES = 70
 
 
-def squares(labels: np.ndarray, share: float, seed: int) -> np.ndarray:
+def squares(labels: np.ndarray, share: float, seed: int, count: int = SQUARES) -> np.ndarray:
     pixels, drawn = np.argwhere(labels), np.zeros_like(labels)
     pixels = pixels[pixels[:, 1] <= np.quantile(pixels[:, 1], share)]
-    for row, col in np.random.default_rng(seed).choice(pixels, SQUARES, replace=False):
+    for row, col in np.random.default_rng(seed).choice(pixels, count, replace=False):
         window = np.s_[max(row - 1, 0) : row + 2, max(col - 1, 0) : col + 2]
         drawn[window][labels[window] == labels[row, col]] = labels[row, col]
     return drawn

@@ -27,6 +27,7 @@ from hsikeras.splits._packing import boxes
 from hsikeras.splits._positions import Grid, Positions
 from hsikeras.splits._scene_splits import SceneSplits
 
+_BOX_SIDE = 96
 _KEPT_OPEN = 16
 _SAMPLE_VALUES = 10**7
 
@@ -179,7 +180,7 @@ class SceneSet(Sequence[Scene]):
 
         With each come the mask of its pixels, without those margins, and their indices in the list.
         """
-        for number, box, own in boxes(at, READ_SIDE):
+        for number, box, own in boxes(at, _BOX_SIDE):
             scene = self.reconciled(number)
             near = Surroundings.of(scene.shape, box, reach, reach, padding)
             wanted = np.zeros([part.stop - part.start for part in box], bool)

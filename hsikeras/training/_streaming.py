@@ -6,7 +6,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -37,6 +37,14 @@ class Tiles(Protocol):
     def __call__(self, padded: np.ndarray, wanted: np.ndarray) -> np.ndarray: ...
 
 
+class Posterior(NamedTuple):
+    """At some pixels: the classes' probabilities, the covariance of the scores, and the variance of a label."""
+
+    probabilities: np.ndarray
+    covariance: np.ndarray
+    noise: float
+
+
 class Model(ABC):
     """What a learner fits. It can be pickled.
 
@@ -65,8 +73,8 @@ class Model(ABC):
 
     def posterior(
         self, scenes: SceneSet, at: Positions, transform: Transform, border: str, ridge: float | None
-    ) -> tuple[np.ndarray, float] | None:
-        """The covariance of its scores at these pixels and the variance of a label, if it is a Gaussian process."""
+    ) -> Posterior | None:
+        """What it believes of these pixels, if it is a Gaussian process."""
         return None
 
     @abstractmethod

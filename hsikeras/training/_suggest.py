@@ -27,15 +27,14 @@ def suggest(
     if isinstance(count, bool) or not isinstance(count, int | np.integer) or not 1 <= count <= _MOST_POINTS:
         raise InputError(f"Ask for 1 to {_MOST_POINTS} points, not {count!r}. Rounds of about 20 work best.")
     at = _candidates(scenes, free, trained.transform.bands, np.random.default_rng(seed))
-    probabilities = np.sort(trained.predictor().at(scenes, at), axis=1)
-    at, probabilities = at[probabilities[:, -1] > 0], probabilities[probabilities[:, -1] > 0]
     if not len(at):
         raise InputError("No unlabelled pixel with data is left to suggest. Check --within (within= in Python).")
     if len(at) < count:
         log.warning(f"Only {len(at)} unlabelled pixels with data were found, so there are no more points than that.")
-    doubt, count = 1 - (probabilities[:, -1] - probabilities[:, -2]), min(count, len(at))
     posterior = trained.model.posterior(scenes, at, trained.transform, trained.recipe.border, ridge)
-    chosen = _spaced(at, doubt, count) if posterior is None else most_informative(*posterior, doubt, count)
+    ranked = np.sort(posterior.probabilities if posterior else trained.predictor().at(scenes, at), axis=1)
+    doubt, count = (1 - ranked[:, -1] + ranked[:, -2]) * (ranked[:, -1] > 0), min(count, len(at))
+    chosen = most_informative(*posterior[1:], doubt, count) if posterior else _spaced(at, doubt, count)
     ranks = np.zeros(len(at), np.int32)
     ranks[chosen] = np.arange(1, count + 1)
     return Positions(at.grids, at.places, ranks)[ranks > 0]

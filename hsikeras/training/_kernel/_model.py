@@ -17,7 +17,7 @@ from hsikeras.splits._positions import Positions
 from hsikeras.training._kernel._filter import edge_mean, edges, inner
 from hsikeras.training._kernel._similarity import composite, weighted_sums
 from hsikeras.training._learner import Weights
-from hsikeras.training._streaming import Model, Tiles
+from hsikeras.training._streaming import Model, Posterior, Tiles
 
 _USUAL_RIDGE = 0.1
 
@@ -54,9 +54,10 @@ class Kernel(Model):
 
     def posterior(
         self, scenes: SceneSet, at: Positions, transform: Transform, border: str, ridge: float | None
-    ) -> tuple[np.ndarray, float]:
+    ) -> Posterior:
         """The centres stand for the training pixels. Unless there are very many labels, they are all of them."""
-        tiles, (centres, (mix, _), _) = _Tiles(self._design, self.weights), self.weights["scores"]
+        weights = self.weights
+        tiles, (centres, (mix, _), coefficients) = _Tiles(self._design, weights), weights["scores"]
         x, ridge = np.empty((2, len(at), centres.shape[-1]), np.float32), ridge or _USUAL_RIDGE
         parts = scenes.around(at, transform, self._design.reach, self.padding(border))
         for own, views in side_by_side(lambda part: (part[2], tiles.views(*part[:2])), parts):
@@ -64,8 +65,10 @@ class Kernel(Model):
         lower = linalg.cholesky(
             composite(centres, centres, mix) + ridge * np.eye(centres.shape[1], dtype="f"), lower=True
         )
-        known = linalg.solve_triangular(lower, composite(x, centres, mix).T, lower=True, check_finite=False)
-        return composite(x, x, mix) - known.T @ known, ridge
+        between = composite(x, centres, mix)
+        logits = between @ coefficients @ weights["softmax"][0] + weights["softmax"][1]
+        known = linalg.solve_triangular(lower, between.T, lower=True, check_finite=False)
+        return Posterior(special.softmax(logits, axis=1), composite(x, x, mix) - known.T @ known, ridge)
 
     def scale_temperature(self, factor: float) -> None:
         weights, self._network = self.weights, None
@@ -75,7 +78,7 @@ class Kernel(Model):
 class _Tiles:
     """The layers of `models.EdgeKernel`."""
 
-    side = 128
+    side = 96
 
     def __init__(self, design: Design, weights: Weights) -> None:
         self._design, self._weights = design, weights

@@ -52,11 +52,12 @@ def tune(kernels: Sequence[np.ndarray], classes: np.ndarray, places: np.ndarray,
     if not judges.any():
         return Choice(*_CANDIDATES[0])
     targets, weights = targets_of(classes, classes.max() + 1), weights[judges] / weights[judges].sum()
-    groups, identity = _by_size(blocks), np.eye(len(classes), dtype=np.float32)
-    residuals = [
-        held_out_residuals(mix * kernels[0] + (1 - mix) * kernels[1] + ridge * identity, targets, groups)[judges]
-        for mix, ridge in _CANDIDATES
-    ]
+    groups, residuals, difference = _by_size(blocks), [], kernels[0] - kernels[1]
+    for mix, ridge in _CANDIDATES:
+        ridged = mix * difference
+        ridged += kernels[1]
+        ridged.flat[:: len(ridged) + 1] += ridge
+        residuals.append(held_out_residuals(ridged, targets, groups)[judges])
     errors = np.square(residuals).sum(axis=-1) @ weights
     best = int(np.argmin(errors + _CAUTION * np.square(_CANDIDATES)[:, 0]))
     return Choice(*_CANDIDATES[best], *_calibrate(targets[judges] - residuals[best], classes[judges], weights))
@@ -68,11 +69,13 @@ def held_out_residuals(ridged: np.ndarray, targets: np.ndarray, groups: Sequence
     With A the inverse of the ridged kernel matrix, that of block g is `A[g, g]^-1 (A Y)[g]`. Each of `groups` is
     `(blocks, size)` positions.
     """
-    lower, _ = linalg.lapack.spotri(linalg.cholesky(ridged, lower=True), lower=True)
-    inverse = lower + np.tril(lower, -1).T
-    residuals = inverse @ targets
+    # With W the inverse of the Cholesky factor, A is W'W, of which only those blocks are needed.
+    factor = linalg.cholesky(ridged.T, lower=True, check_finite=False)
+    columns = linalg.lapack.strtri(factor, lower=True, overwrite_c=True)[0].T
+    residuals = columns @ (columns.T @ targets)
     for group in groups:
-        residuals[group] = np.linalg.solve(inverse[group[:, :, None], group[:, None, :]], residuals[group])
+        own = columns[group]
+        residuals[group] = np.linalg.solve(own @ own.swapaxes(1, 2), residuals[group])
     return residuals
 
 
