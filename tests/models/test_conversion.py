@@ -7,11 +7,11 @@ import pytest
 import tensorflow as tf
 import tf2onnx
 from ai_edge_litert.interpreter import Interpreter
-from hsikeras._runs._network import read_network, write_network
 from support import SMALL, toy_scene, untrained
 
 import hsikeras as hk
 from hsikeras.layers import _convolution
+from hsikeras.models._keras_file import read_network, write_network
 
 
 def in_litert(content, x):

@@ -3,10 +3,10 @@
 import keras
 import numpy as np
 import pytest
-from hsikeras._runs._network import read_network, write_network
 from support import IDS, toy_scene
 
 import hsikeras as hk
+from hsikeras.models._keras_file import read_network, write_network
 
 SCENE = toy_scene(8, 9, 6)
 CUBE = hk.preprocessing.Standardize().fit_transform(SCENE)
