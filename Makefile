@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-avx2 test-floors lint notebooks benchmarks
+.PHONY: demo test test-avx2 test-floors lint docs notebooks benchmarks
 
 demo: .venv/.installed
 	$(BIN)/hsikeras train indian_pines --model hpff-ca --out runs/demo --resume
@@ -32,6 +32,11 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The manual as a site, in site/. A broken link or docstring fails the build.
+docs: .venv/.installed-dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+	@echo "To read it with search, run $(BIN)/mkdocs serve"
 
 notebooks: .venv/.installed-dev
 	$(BIN)/python notebooks/execute.py

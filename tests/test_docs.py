@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib
+import inspect
 import itertools
 import re
 import shlex
@@ -61,7 +62,7 @@ def test_examples_run(page, reduced, cli, toy_run):
     for example in examples(page):
         if isinstance(example, str):
             exec(compile(example, page.name, "exec"), namespace)
-            written = re.findall(r'(?:\.save|\.savefig|\.export|ExportBest)\("([^"]+)"', example)
+            written = re.findall(r'(?:\.save|\.savefig|\.export)\("([^"]+)"', example)
         else:
             code, printed, error = cli(*example)
             assert code == 0, error
@@ -81,13 +82,21 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-def test_every_public_name_field_and_flag_is_documented():
-    text = (ROOT / "docs/api.md").read_text()
-    names = [field.name for field in dataclasses.fields(hk.recipes.Recipe)]
-    for name in hk.__all__:
-        inner = getattr(getattr(hk, name), "__all__", None)
-        names += [f"{name}.{member}" for member in inner] if inner else [name]
-    assert [name for name in names if not re.search(rf"`{name}\b", text)] == []
+def test_every_public_name_and_recipe_field_is_documented():
+    page, modules, missing = (ROOT / "docs/api.md").read_text(), {"hk": hk}, []
+    while modules:
+        path, module = modules.popitem()
+        assert f"`{path}`" in page  # the site's reference has a page for each module that is listed there
+        for name in module.__all__:
+            if inspect.ismodule(member := getattr(module, name)):
+                modules[f"{path}.{name}"] = member
+            elif not member.__doc__ or (module is hk and f"`{name}`" not in page):
+                missing.append(f"{path}.{name}")
+    fields = [field.name for field in dataclasses.fields(hk.recipes.Recipe)]
+    assert missing + [name for name in fields if f" {name}: " not in hk.recipes.Recipe.__doc__] == []
+
+
+def test_every_flag_is_documented():
     flags = {flag for c in typer.main.get_command(app).commands.values() for p in c.params for flag in p.opts}
     assert [flag for flag in flags if flag.startswith("--") and flag not in (ROOT / "docs/cli.md").read_text()] == []
 

@@ -121,10 +121,10 @@ def test_the_manuals_clients(server, monkeypatch):
     page = page.replace("localhost:8500", server.grpc_address).replace("localhost:8501", server.rest_address)
     rest, grpc, large = re.findall(r"<!-- not run -->\n```python\n(.*?)```", page, re.S)
     assert len(np.unique(server.expected)) > 2
-    for example in (rest, grpc):
+    for example in (grpc, rest):
         exec(example, names := {"tile": SCENE.cube})
         np.testing.assert_array_equal(names["class_ids"], server.expected)
-    exec(large, names := {})
+    exec(large, names)  # it goes on from the REST client
     np.testing.assert_array_equal(names["map_scene"](SCENE.cube, side=7), server.expected)
 
 
