@@ -41,7 +41,6 @@ RIVALS = {
     "da-imrn": ["auto-cnn", "ss3fcn"],
     "mffdan": ["presnet"],
 }
-SHORTENED = {"cnn-3d": {"epochs": 50}}  # for the time that it takes, and fixed before its run
 CLASSICAL = [name for name, item in BASELINES.items() if item.builder is None]
 ONE_THREAD = dict.fromkeys(("TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS", "OMP_NUM_THREADS"), "1")
 
@@ -73,8 +72,7 @@ def planned() -> dict[str, tuple[str, Trial]]:
     for paper, names in RIVALS.items():
         for row in plan_reproduction(paper, "indian_pines", {}, 1, ablations=False, rivals=True):
             if row.label in names:
-                recipe = row.recipe.replace(**SHORTENED.get(row.label, {}))
-                trial = Trial(row.label, recipe, row.protocol, SEEDS[paper][0])
+                trial = Trial(row.label, row.recipe, row.protocol, SEEDS[paper][0])
                 runs[f"rivals/{trial.folder_name}"] = "indian_pines", trial
     hpff = hk.recipes.get("hpff-ca", "indian_pines")
     add("five-per-class", "smoothed-linear", hk.recipes.get("smoothed-linear").replace(**split_rule(hpff)), range(10))

@@ -22,6 +22,7 @@ from sklearn.metrics import f1_score
 
 import hsikeras as hk
 from hsikeras.classifier import trained_of
+from hsikeras.preprocessing._checks import conform_and_sample
 from hsikeras.training._light_check import light_warning
 
 MODELS = {
@@ -128,8 +129,9 @@ def warning(seeds: range) -> None:
     seconds = []
 
     def warns(kind: str, classifier: hk.Classifier, scene: hk.Scene) -> None:
-        trained, began = trained_of(classifier), time.process_time()
-        warned = light_warning(trained.predictor(), scene, trained.learner.light_squares) is not None
+        trained, (scene, spectra) = trained_of(classifier), conform_and_sample(classifier.transform, scene)
+        began = time.process_time()
+        warned = light_warning(trained.predictor(), scene, spectra, trained.learner.light_squares) is not None
         trials.setdefault(kind, []).append(warned)
         seconds.append(time.process_time() - began)
 

@@ -179,7 +179,7 @@ def run_study(
     maps = {trial.label: np.load(folder.map_array, allow_pickle=False) for trial, folder in first}
     study = Study(
         rows,
-        {"Labels": data.sheet.pack(scenes.labelled), **maps},
+        {"Given labels" if "Labels" in maps else "Labels": data.sheet.pack(scenes.labelled), **maps},
         scenes.common.class_names,
         scenes.common.class_colors,
     )

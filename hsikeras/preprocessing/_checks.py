@@ -9,7 +9,15 @@ import numpy as np
 
 from hsikeras._utils._errors import InputError
 from hsikeras._utils._progress import log
-from hsikeras.preprocessing._conform import Level, at_wavelengths, missing_shares, some_spectra, to_units, without_fills
+from hsikeras.preprocessing._conform import (
+    Level,
+    at_wavelengths,
+    complete,
+    missing_shares,
+    some_pixels,
+    to_units,
+    without_fills,
+)
 from hsikeras.preprocessing._survey import describe_dropped
 from hsikeras.scene import Scene
 
@@ -38,6 +46,11 @@ def conform(transform: Fitted, scene: Scene, *, resample: bool = False) -> Scene
 
     A scene with other bands is refused, and one whose values still look foreign gets a warning.
     """
+    return conform_and_sample(transform, scene, resample=resample)[0]
+
+
+def conform_and_sample(transform: Fitted, scene: Scene, *, resample: bool = False) -> tuple[Scene, np.ndarray]:
+    """`conform`, with the sample of spectra that it judged, in the bands that the transform uses."""
     if not hasattr(transform, "mean"):
         raise InputError("This transform is not fitted yet. Call fit or fit_transform first.")
     if scene.nodata is None:
@@ -47,8 +60,8 @@ def conform(transform: Fitted, scene: Scene, *, resample: bool = False) -> Scene
     check_bands(transform, scene)
     if transform.calibrated is not None:
         scene = in_fitted_units(transform, scene)
-    check_values(transform, scene)
-    return scene
+    check_values(transform, scene, pixels := some_pixels(scene, transform.bands))
+    return scene, complete(pixels)
 
 
 def check_bands(transform: Fitted, scene: Scene) -> None:
@@ -92,9 +105,9 @@ def in_fitted_units(transform: Fitted, scene: Scene) -> Scene:
     return to_units(scene, transform, "the training scene", lambda: level)
 
 
-def check_values(transform: Fitted, scene: Scene) -> None:
+def check_values(transform: Fitted, scene: Scene, pixels: np.ndarray) -> None:
     """Refuse a scene that lacks a band in use, and warn of values far outside each band's fitted range."""
-    shares = missing_shares(scene, transform.bands)
+    shares = missing_shares(pixels)
     if empty := transform.bands[shares >= 0.5].tolist():
         problem = (
             f"The model needs bands that are missing from {'all' if shares.max() == 1 else 'most'} of {scene.name}: "
@@ -103,7 +116,7 @@ def check_values(transform: Fitted, scene: Scene) -> None:
         if shares.max() == 1:
             raise InputError(problem)
         log.warning(problem)
-    spectra, low, high = some_spectra(scene, transform.bands), transform._low, transform._high
+    spectra, low, high = complete(pixels), transform._low, transform._high
     if not len(spectra):
         log.warning(f"{scene.name} seems to have no data in the bands that the model uses. Those pixels map to 0.")
         return

@@ -41,10 +41,18 @@ class Level(NamedTuple):
         return cls(bands, float(np.abs(some_spectra(scene, bands)).mean()))
 
 
+def some_pixels(scene: Scene, bands: np.ndarray) -> np.ndarray:
+    """A sample of the scene in these bands, with NaN for what is missing."""
+    return as_floats(np.concatenate(sample_pixels(scene, _SURVEY_VALUES))[:, bands], scene.nodata)
+
+
 def some_spectra(scene: Scene, bands: np.ndarray) -> np.ndarray:
     """A sample of the pixels that have data in these bands."""
-    spectra = np.concatenate(sample_pixels(scene, _SURVEY_VALUES))[:, bands]
-    return spectra[has_data(spectra, scene.nodata)].astype(np.float64)
+    return complete(some_pixels(scene, bands))
+
+
+def complete(pixels: np.ndarray) -> np.ndarray:
+    return pixels[has_data(pixels, None)].astype(np.float64)
 
 
 def to_units(scene: Scene, wanted: Units, whose: str, level: Callable[[], Level]) -> Scene:
@@ -123,7 +131,7 @@ def at_wavelengths(scene: Scene, wavelengths: np.ndarray | None, needed: np.ndar
             f"{', and train again' if wavelengths is None else ''}."
         )
     same = np.array_equal(wavelengths, scene.wavelengths) and not np.isin(needed, scene.bad_bands).any()
-    if same and (missing_shares(scene, needed) < 0.5).all():
+    if same and (missing_shares(some_pixels(scene, needed)) < 0.5).all():
         return scene
     usable = survey(scene, _SURVEY_VALUES).bands
     centres, first = np.unique(scene.wavelengths[usable], return_index=True)
@@ -141,9 +149,9 @@ def at_wavelengths(scene: Scene, wavelengths: np.ndarray | None, needed: np.ndar
     )
 
 
-def missing_shares(scene: Scene, bands: np.ndarray) -> np.ndarray:
-    """For each of these bands, the share of the pixels with any data in which it has none."""
-    missing = ~np.isfinite(as_floats(np.concatenate(sample_pixels(scene, _SURVEY_VALUES))[:, bands], scene.nodata))
+def missing_shares(pixels: np.ndarray) -> np.ndarray:
+    """For each band of `some_pixels`, the share of the pixels with any data in which it has none."""
+    missing = ~np.isfinite(pixels)
     missing = missing[~missing.all(axis=1)]
     return missing.sum(axis=0) / max(len(missing), 1)
 

@@ -12,7 +12,6 @@ import math
 import numpy as np
 
 from hsikeras.preprocessing import Transform, _light
-from hsikeras.preprocessing._conform import some_spectra
 from hsikeras.preprocessing._pixels import Surroundings
 from hsikeras.scene import Scene, as_floats, has_data
 from hsikeras.training._streaming import ScenePredictor, Tile
@@ -24,10 +23,9 @@ _CHANGED = 0.08
 _ACROSS = 6  # sampled pixels are classified in squares of this many by this many
 
 
-def light_warning(predictor: ScenePredictor, scene: Scene, squares: int) -> str | None:
-    """`scene` is in the transform's units. `squares` sets the size of the sample."""
+def light_warning(predictor: ScenePredictor, scene: Scene, spectra: np.ndarray, squares: int) -> str | None:
+    """`scene` is in the transform's units, and `spectra` are a sample of it. `squares` sets how much is classified."""
     transform = predictor.transform
-    spectra = some_spectra(scene, transform.bands)
     if not len(spectra) or not _suspect(transform, spectra):
         return None
     mean = spectra.mean(axis=0)

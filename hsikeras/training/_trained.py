@@ -16,7 +16,7 @@ from hsikeras._utils._palette import Color
 from hsikeras._utils._precision import granted
 from hsikeras._utils._progress import log
 from hsikeras.preprocessing import Transform
-from hsikeras.preprocessing._checks import conform
+from hsikeras.preprocessing._checks import conform_and_sample
 from hsikeras.preprocessing._scene_set import SceneSet
 from hsikeras.recipes import Recipe
 from hsikeras.scene import Scene, Window
@@ -73,12 +73,12 @@ class Trained:
         verbose: bool = False,
     ) -> Iterator[tuple[Window, np.ndarray]]:
         """Each tile's window and probabilities, row by row. A `familiar` scene is checked and in the right units."""
-        scene = scene if familiar else conform(self.transform, scene)
+        scene, spectra = (scene, None) if familiar else conform_and_sample(self.transform, scene)
         if where is not None and np.shape(where) != scene.shape[:2]:
             raise InputError(f"`where` has shape {np.shape(where)}, but the scene is {scene.shape[:2]}.")
         refusal = self.learner.against_bfloat16(training=False, here=scheduler is None)
         predictor = self.predictor(border, granted(precision, "Mapping", refusal), graded=graded)
-        if not familiar and (warning := light_warning(predictor, scene, self.learner.light_squares)):
+        if spectra is not None and (warning := light_warning(predictor, scene, spectra, self.learner.light_squares)):
             log.warning(warning)
         with ExitStack() as stack:
             mapper = None

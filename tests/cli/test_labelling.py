@@ -13,8 +13,7 @@ from support import NAMES, toy_scene, write_tiff
 
 import hsikeras as hk
 from hsikeras._runs._folder import RunFolder
-from hsikeras.splits._packing import gather
-from hsikeras.splits._scene_splits import with_splits
+from hsikeras.splits._scene_splits import SceneSplits
 
 GRID = (10, 0, 500000, 0, -10, 4000000)
 SCENE = toy_scene(48, 60, 1, crs=CRS.from_epsg(32633).to_wkt(), geotransform=GRID)
@@ -144,13 +143,11 @@ def test_points_that_the_model_was_trained_on_are_named(several, assessed, sampl
     def warnings(chosen):
         run, train = RunFolder(tmp_path / f"run{len(chosen)}"), np.zeros_like(MAP)
         train[chosen["row"], chosen["col"]] = chosen["class"]
-        scene, split = SCENE, hk.splits.Split(train, 0 * train, 0 * train)
+        splits = [hk.splits.Split(train, 0 * train, 0 * train)]
         if several:
-            other = toy_scene(bands=1, name="other")
-            splits = [hk.splits.per_class(other.labels, 2), split]
-            scene, split = with_splits(gather([other, SCENE]), splits, 1)
+            splits.insert(0, hk.splits.per_class(toy_scene(bands=1).labels, 2))
         hk.io.write_map(path := run.map("scene" if several else None), MAP, SCENE)
-        run.write_split(split, scene)
+        run.write_splits(SceneSplits.of(splits))
         run.write_record({"scenes": [{"name": "other"}, {"name": "scene"}]})
         return assessed(path, "a.csv")["warnings"]
 

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from hsikeras.training._adapt import with_rule
 from scipy import stats
 from sklearn import metrics
 
 import hsikeras as hk
 from hsikeras.evaluation import _summary, score, score_split
 from hsikeras.evaluation._significance import wilcoxon
+from hsikeras.recipes._splitting import with_rule
 
 
 def test_scores_equal_scikit_learns():

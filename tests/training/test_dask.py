@@ -118,9 +118,10 @@ def test_killing_a_worker_midway_gives_the_same_map(client, toy_run, monkeypatch
 
         def __getitem__(self, key):
             if key[0].start > 25 and key[1] != slice(None) and not killed:
-                holder = next(at[0] for name, at in client.who_has().items() if at and str(name).startswith("loads"))
-                killed.append(client.run(os.getpid, workers=[holder])[holder])
-                psutil.Process(killed[0]).kill()
+                holders = [at[0] for name, at in client.who_has().items() if at and str(name).startswith("loads")]
+                for holder in holders[:1]:  # there is none yet while the light is checked
+                    killed.append(client.run(os.getpid, workers=[holder])[holder])
+                    psutil.Process(killed[0]).kill()
             return cube[key]
 
     survived = classifier.predict_proba(hk.Scene(Treacherous()), scheduler=client)

@@ -56,7 +56,7 @@ def test_classify_maps_each_scene_and_predict_repeats_it(cli):
         ("predict run images --out maps", "already exists"),
         ("predict run images --out images --overwrite", "would replace"),
         ("classify images/t0.tif odd.tif --labels labels/t0.tif --labels labels/t1.tif --out new", "odd"),
-        ("classify images/t0.tif --labels labels/t0.tif --labels labels/t1.tif --out new", "--labels"),
+        ("classify images/t0.tif --labels labels/t0.tif --labels labels/t1.tif --out new", "does not overlap"),
     ]:
         code, _, error = cli(*command.split())
         assert (code, message in error, list(Path().glob("new*"))) == (2, True, []), error
