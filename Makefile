@@ -17,7 +17,7 @@ test-avx2: .venv/.installed-dev
 	NPY_DISABLE_CPU_FEATURES='X86_V4 AVX512_ICL AVX512_SPR' \
 	TF_NUM_INTRAOP_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile \
 		tests/layers tests/models tests/preprocessing tests/stored/test_stored.py \
-		tests/*/test_edge_kernel.py tests/*/test_shared.py
+		tests/training/kernel
 
 # The oldest version of every dependency: train, open what users have stored, read files, export.
 # Keras itself cannot load a bare .keras file from a newer Keras.

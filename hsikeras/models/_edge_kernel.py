@@ -28,7 +28,7 @@ def EdgeKernel(
     Args:
         input_shape: `(side, side, bands)` with an odd side, which sets how far the means reach.
         classes: The number of outputs.
-        centres: How many examples it stores. `Classifier.fit` takes no more than there are training pixels.
+        centres: How many examples it stores. Unless you set it, `Classifier.fit` takes as many as the labels need.
         tolerance: The squared distance between neighbours up to which there is no edge, in medians of the scene.
         softness: The further squared distance that divides a neighbour's weight by e.
 

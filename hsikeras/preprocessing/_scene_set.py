@@ -166,7 +166,7 @@ class SceneSet(Sequence[Scene]):
     def measured(self, at: Positions, bands: np.ndarray) -> np.ndarray:
         """As `have_data`, for labelled pixels, whose loss the user must hear of."""
         found = self.have_data(at, bands)
-        lost, name = np.count_nonzero(~found), self.common.name
+        lost, name = np.count_nonzero(~found), self.common.name if len(self) == 1 else "their scene"
         if lost and lost == len(at):
             raise InputError(f"All {lost} labelled pixels lie where {name} has no data. Check that the grids match.")
         if lost:

@@ -193,7 +193,9 @@ def plot_points(
         rows, cols = backgrounds[name][1][:2]
         scale = 72 * min(side / stretch / cols, side * stretch / rows)  # typographic points in a pixel
         texts = [str(number) for number in numbers[own][:_MOST_NUMBERS]]
-        for text, place, offset in zip(texts, places, _offsets(places * (scale, -scale), texts), strict=False):
+        for text, place, offset in zip(
+            texts, places, _offsets(places * (scale, -scale), texts, cols * scale), strict=False
+        ):
             line = {"arrowstyle": "-", "linewidth": 0.5, "shrinkA": 6, "shrinkB": 2, "patchA": None}
             far = abs(offset[0]) > 2.6 * len(text) + 5 or abs(offset[1]) > 8
             label = axes.annotate(text, place, offset, textcoords="offset points", arrowprops=line if far else None)
@@ -203,7 +205,7 @@ def plot_points(
     return figure
 
 
-def _offsets(places: np.ndarray, texts: Sequence[str]) -> list[tuple[float, float]]:
+def _offsets(places: np.ndarray, texts: Sequence[str], width: float) -> list[tuple[float, float]]:
     """For each text, the nearest spot beside its point that covers no point or earlier text; in typographic points."""
     angles = np.radians([0, 180, 90, 270, 45, 135, 315, 225])
     around = np.column_stack([np.cos(angles), np.sin(angles)])
@@ -213,7 +215,8 @@ def _offsets(places: np.ndarray, texts: Sequence[str]) -> list[tuple[float, floa
         half = np.array([2.6 * len(text) + 1, 4])
         spots = np.concatenate([around * (half + gap) for gap in (3, 12, 21, 30)])
         covered = (np.abs((place + spots)[:, None] - centres) < half + halves).all(axis=2).sum(axis=1)
-        spot = spots[covered.argmin()]
+        cut_off = np.abs(place[0] + spots[:, 0] - width / 2) + half[0] > width / 2
+        spot = spots[(covered + len(centres) * cut_off).argmin()]
         centres, halves = np.vstack([centres, place + spot]), np.vstack([halves, half])
         found.append((float(spot[0]), float(spot[1])))
     return found

@@ -42,7 +42,8 @@ def _names(record: Record) -> dict[int, str]:
 
 def _accuracy(record: Record) -> str:
     near, far, reach = record["estimate"]["near"], record["estimate"]["far"], counted(record["reach"], "pixel")
-    share = f"{percent(record['map']['near_share'], 0)} of the map lies within {reach} of a label."
+    place = f"lies within {reach} of a label" if record["reach"] else "is labelled"
+    share = f"{percent(record['map']['near_share'], 0)} of the map {place}."
     if not record["folds"]:
         return f"The map's accuracy was not estimated, since there were no folds. {share}"
     if not near and not far:

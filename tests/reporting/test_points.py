@@ -78,3 +78,11 @@ def test_the_numbers_of_neighbouring_points_do_not_run_together():
     figure.draw_without_rendering()
     boxes = [Text.get_window_extent(text) for text in figure.axes[0].texts]
     assert [box.count_overlaps(boxes) for box in boxes] == [1] * 4
+
+
+def test_numbers_at_the_edges_are_not_cut_off():
+    points = pd.DataFrame({"point": [184, 159], "row": [5, 50], "col": [0, 144]})
+    figure = plot_points(points, {"scene": (np.zeros((145, 145, 3)), (145, 145))})
+    figure.draw_without_rendering()
+    frame, boxes = figure.axes[0].bbox, [text.get_window_extent() for text in figure.axes[0].texts]
+    assert [frame.x0 <= box.x0 and box.x1 <= frame.x1 for box in boxes] == [True, True]

@@ -16,11 +16,12 @@ from hsikeras._utils._keras_weights import stored_weights
 from hsikeras._utils._threads import side_by_side
 from hsikeras.evaluation._folds import Fold
 from hsikeras.evaluation._held_out import Prediction
+from hsikeras.evaluation._regions import connected
 from hsikeras.preprocessing._mnf import view_columns
 from hsikeras.preprocessing._pixels import BORDERS
 from hsikeras.preprocessing._scene_set import SceneSet
 from hsikeras.recipes import Recipe
-from hsikeras.recipes._kernel_design import Design
+from hsikeras.recipes._kernel_design import CENTRES, Design
 from hsikeras.recipes._recipe import class_weights
 from hsikeras.splits._positions import Positions
 from hsikeras.training._job import Job
@@ -33,6 +34,7 @@ from hsikeras.training._network_learner import NetworkLearner
 
 _OTHER_GAINS = (0.7, 1.4)
 _MOST_COPIES = 1500
+_FEWEST_CENTRES = 600
 
 
 class KernelLearner(Learner):
@@ -122,8 +124,15 @@ def _solve(job: Job, train: Positions, relit: np.ndarray) -> Solution:
     if len(lights) > _MOST_COPIES:
         pixels = np.arange(len(train))
         lights = np.random.default_rng(job.options.seed).permutation(pixels) % len(relit)
-    weights, centres = class_weights(job.recipe, train.ids), _design(job.recipe).centres
+    weights = class_weights(job.recipe, train.ids)
+    centres = job.recipe.model_args.get("centres") or _centres_needed(train)
     return solve(relit[lights, pixels], train.ids[pixels], train.places[pixels], weights, centres, job.options.seed)
+
+
+def _centres_needed(train: Positions) -> int:
+    """Mapping takes time in proportion to them, and the pixels of one labelled region repeat each other."""
+    regions = connected(train.ground, train.ids).max() + 1
+    return int(np.clip(max(3 * regions, len(train) // 3), _FEWEST_CENTRES, CENTRES))
 
 
 def _call_back(callbacks: Sequence[Any], model: Model, row: dict[str, float]) -> None:

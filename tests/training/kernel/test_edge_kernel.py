@@ -184,3 +184,15 @@ def test_it_learns_under_plain_fit_and_is_saved(tmp_path):
 def test_wrong_settings_are_named(changes, message):
     with pytest.raises(hk.InputError, match=message):
         fit(toy_scene(), **changes)
+
+
+def test_touching_labels_need_fewer_centres_than_scattered_ones_unless_a_number_is_given():
+    scene = toy_scene(60, 60)
+    scattered, touching = np.zeros((2, 60, 60), int)
+    scattered[::2, ::2], touching[:15] = scene.labels[::2, ::2], scene.labels[:15]
+
+    def centres(labels, **arguments):
+        split = hk.splits.Split(labels, 0 * labels, 0 * labels)
+        return hk.Classifier("edge-kernel", model_args=arguments).fit(scene, split).recipe.model_args["centres"]
+
+    assert (centres(scattered), centres(touching), centres(touching, centres=800)) == (900, 600, 800)
