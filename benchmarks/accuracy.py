@@ -41,6 +41,7 @@ RIVALS = {
     "da-imrn": ["auto-cnn", "ss3fcn"],
     "mffdan": ["presnet"],
 }
+REPEATED = ("dbda", "hpff-ca", "mffdan")  # for their curves, which the shipped runs lack
 CLASSICAL = [name for name, item in BASELINES.items() if item.builder is None]
 ONE_THREAD = dict.fromkeys(("TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS", "OMP_NUM_THREADS"), "1")
 
@@ -59,6 +60,8 @@ def planned() -> dict[str, tuple[str, Trial]]:
 
     for model, seeds in SEEDS.items():
         add("papers", model, hk.recipes.get(model, "indian_pines"), seeds)
+    for model in REPEATED:
+        add("repeats", model, hk.recipes.get(model, "indian_pines"), SEEDS[model][:1])
     ours = hk.recipes.get("edge-kernel", "indian_pines")
     add("own", "edge-kernel", ours, [0])
     for model, seeds in SEEDS.items():
@@ -120,6 +123,9 @@ def run(name: str, folder: Path) -> None:
         hk.layers.Conv3D.call = convolve
     record = run_trial(trial, Data(SceneSet.of(hk.datasets.load(scene)), Layout()), folder / name, verbose=True)
     lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in record.items())
+    (RESULTS / name).parent.mkdir(exist_ok=True)
+    if name.startswith("repeats/"):
+        write_text(RESULTS / f"{name}.csv", (folder / name / "history.csv").read_text())
     write_text(RESULTS / f"{name}.json", f"{{\n{lines}\n}}\n")
     print(f"{name}: OA {record['oa']:.4f}", flush=True)
 

@@ -1,4 +1,4 @@
-"""Write docs/results.md and its two data files from the raw scores in benchmarks/results/ and the weights' manifest.
+"""Write docs/results.md, its two data files and the curves from the raw scores and the weights' manifest.
 
 python benchmarks/results_page.py
 """
@@ -13,6 +13,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from accuracy import RESULTS, RIVALS, differences, is_done, planned, todays_recipe
 
 import hsikeras as hk
@@ -66,7 +67,7 @@ STUDIES = {
         """This experiment asks how well a model maps ground that it has not seen. All models share one `spatial:0.5`
         split, which trains on one side of each class and tests on the other, beyond a buffer of 9 pixels. Two small
         classes, Grass-pasture-mowed and Oats, are left with no test pixels. The networks get
-        [the training that your own scene would get](own-data.md). EdgeKernel has its default recipe, whose patch
+        [the training that your own scene would get](training.md), but with zeros beyond the border. EdgeKernel has its default recipe, whose patch
         reaches one pixel further than the buffer.""",
         "",
     ),
@@ -87,6 +88,12 @@ STUDIES = {
         "HPFF-CA's ablations",
         """These are the rows of the paper's Table 6, which adds the pyramid and the attention to a plain network. All
         four use the splits of seeds 0 to 2.""",
+        "",
+    ),
+    "repeats": (
+        "Training curves",
+        """The shipped runs did not keep their training curves. So we ran the three quickest recipes again, with the
+        same seed on another processor. Each of those networks' pages shows the curves of this second run.""",
         "",
     ),
     "salinas-a": (
@@ -231,3 +238,6 @@ def files() -> dict[Path, str]:
 if __name__ == "__main__":
     for path, content in files().items():
         write_text(path, content)
+    for file in RESULTS.glob("repeats/*.csv"):
+        curves = hk.reporting.plot_curves(pd.read_csv(file).to_dict("records"))
+        curves.savefig(DOCS / f"models/{file.stem.rpartition('-seed')[0]}-curves.png", dpi=100)

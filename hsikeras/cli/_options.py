@@ -13,9 +13,10 @@ from hsikeras._utils._importing import import_named
 MODEL_HELP = "A name from `hsikeras models`, or your own as FILE.py:NAME."
 
 
-def _import(places: list[str] | None) -> None:
+def _import(places: list[str] | None) -> list[str]:
     for place in places or ():
         import_named(place)
+    return places or []  # older versions of Typer need a list back
 
 
 Imports = Annotated[

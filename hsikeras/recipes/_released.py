@@ -34,6 +34,8 @@ def earlier_versions(recipe: Recipe, label: str = "") -> list[Recipe]:
     if recipe.model == "3dsa-mfn":
         options["epochs"] = [22, 45] if recipe.epochs == 45 else [recipe.epochs]
         options["period"] = [18, 36] if recipe.period == 36 else [recipe.period]
+    if recipe.model == "cnn-3d" and recipe.learning_rate == 2e-4:  # as HPFF-CA's rival
+        options["learning_rate"] = [2e-3, 2e-4]
     if recipe.every_class:
         options["every_class"] = [False, True] if recipe.border == "mirror" else [False]
         options["minimum"] = [5, 6] if recipe.minimum == 6 else [recipe.minimum]

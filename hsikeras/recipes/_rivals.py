@@ -46,9 +46,10 @@ COMPARISONS = {
     "dbda": Comparison(1, {"svm": {}, "cdcnn": {}, "ssrn": {}, "fdssc": {}, "dbma": {}}),
     "hpff-ca": Comparison(
         1,
-        {"cnn-3d": {}, "hybridsn": {}, "ssrn": {}, "mcnn-cp": {}, "a2s2k": {}, "oct-mcnn-hs": {}},
+        {"cnn-3d": {"learning_rate": 2e-4}, "hybridsn": {}, "ssrn": {}, "mcnn-cp": {}, "a2s2k": {}, "oct-mcnn-hs": {}},
         {("hybridsn", "pavia_university"): {"components": 15}, ("hybridsn", "salinas"): {"components": 15}},
-        "The paper gives no settings for its rivals. Each has its authors' input and HPFF-CA's training.",
+        "The paper gives no settings for its rivals. Each has its authors' input and HPFF-CA's training, but the "
+        "3-D CNN needs a tenth of that learning rate.",
     ),
     "3dsa-mfn": Comparison(
         1,

@@ -9,6 +9,7 @@ import numpy as np
 
 from hsikeras._utils._errors import InputError
 from hsikeras._utils._progress import log
+from hsikeras._utils._threads import one_blas_thread
 from hsikeras.preprocessing._scene_set import SceneSet
 from hsikeras.scene import windows
 from hsikeras.splits._positions import Positions
@@ -31,10 +32,12 @@ def suggest(
         raise InputError("No unlabelled pixel with data is left to suggest. Check --within (within= in Python).")
     if len(at) < count:
         log.warning(f"Only {len(at)} unlabelled pixels with data were found, so there are no more points than that.")
-    posterior = trained.model.posterior(scenes, at, trained.transform, trained.recipe.border, ridge)
+    with one_blas_thread():
+        posterior = trained.model.posterior(scenes, at, trained.transform, trained.recipe.border, ridge)
     ranked = np.sort(posterior.probabilities if posterior else trained.predictor().at(scenes, at), axis=1)
     doubt, count = (1 - ranked[:, -1] + ranked[:, -2]) * (ranked[:, -1] > 0), min(count, len(at))
-    chosen = most_informative(*posterior[1:], doubt, count) if posterior else _spaced(at, doubt, count)
+    with one_blas_thread():
+        chosen = most_informative(*posterior[1:], doubt, count) if posterior else _spaced(at, doubt, count)
     ranks = np.zeros(len(at), np.int32)
     ranks[chosen] = np.arange(1, count + 1)
     return Positions(at.grids, at.places, ranks)[ranks > 0]

@@ -3,6 +3,7 @@
 Each line is a model, a scene, the settings, and a digest of the recipe of each row of `reproduce --ablations`.
 """
 
+import dataclasses
 import hashlib
 import json
 from pathlib import Path
@@ -35,3 +36,10 @@ def test_a_model_on_da_imrns_split_finds_the_released_blocks():
 def test_another_command_line_is_not_mistaken_for_an_earlier_version():
     assert earlier_versions(hk.recipes.get("dbda").replace(train=0.05, val=0.05)) == []
     assert {r.epochs for r in earlier_versions(hk.recipes.get("3dsa-mfn").replace(epochs=3))} == {3}
+
+
+def test_a_study_of_hpff_cas_rivals_finds_the_3d_cnns_released_rate():
+    trials = plan_reproduction("hpff-ca", "indian_pines", {}, 1, ablations=False, rivals=True)
+    (today,) = (trial.recipe for trial in trials if trial.label == "cnn-3d")
+    assert today.learning_rate == 2e-4
+    assert dataclasses.replace(today, learning_rate=2e-3) in earlier_versions(today)

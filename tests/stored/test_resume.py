@@ -57,6 +57,8 @@ def test_a_study_keeps_the_recipe_that_it_began_with(expected, cli, monkeypatch)
         raise KeyboardInterrupt
 
     monkeypatch.setattr("hsikeras._workflows._run.fit", stop)
+    # Keras 3.4 cannot join maps of 1x1x1, and the network is not needed here.
+    monkeypatch.setattr("hsikeras.training._network_learner.NetworkLearner.check", lambda *arguments: None)
     small = ("--epochs", 1, "--set", "patch=1", "--set", "components=4", "--seeds", 1)
     assert cli("compare", *SCENE, *small, "--models", "3dsa-mfn", "--out", "study-3dsa-mfn")[0] == 130
     assert [recipe.period for recipe in recipes] == [18] != [hk.recipes.get("3dsa-mfn").period]

@@ -6,6 +6,7 @@ import dataclasses
 import functools
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from hsikeras._utils._errors import InputError, unknown
 from hsikeras._utils._keras_weights import stored_weights
-from hsikeras._utils._threads import side_by_side
+from hsikeras._utils._threads import one_blas_thread, side_by_side
 from hsikeras.evaluation._folds import Fold
 from hsikeras.evaluation._held_out import Prediction
 from hsikeras.evaluation._regions import connected
@@ -57,7 +58,9 @@ class KernelLearner(Learner):
     def fit(self, job: Job) -> Fit:
         """The recipe gets the number of centres that were taken. Callbacks see the fit as a single epoch."""
         began, train = time.perf_counter(), job.train[thin(job.train.ids, job.options.seed)]
-        solution = _solve(job, train, _read(job, train).relit)
+        relit = _read(job, train).relit
+        with one_blas_thread() if len(train) <= _MOST_COPIES else nullcontext():
+            solution = _solve(job, train, relit)
         (centres, classes), choice = solution.coefficients.shape, solution.choice
         recipe = job.recipe.replace(model_args={**job.recipe.model_args, "centres": centres})
         guide, context, pixel = (np.eye(job.bands)[:, columns] for columns in view_columns(job.bands))

@@ -195,4 +195,5 @@ def test_touching_labels_need_fewer_centres_than_scattered_ones_unless_a_number_
         split = hk.splits.Split(labels, 0 * labels, 0 * labels)
         return hk.Classifier("edge-kernel", model_args=arguments).fit(scene, split).recipe.model_args["centres"]
 
-    assert (centres(scattered), centres(touching), centres(touching, centres=800)) == (900, 600, 800)
+    assert centres(scattered) == np.count_nonzero(scattered) > 800
+    assert (centres(touching), centres(touching, centres=800)) == (600, 800)
