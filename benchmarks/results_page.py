@@ -67,9 +67,10 @@ STUDIES = {
         """This experiment asks how well a model maps ground that it has not seen. All models share one `spatial:0.5`
         split, which trains on one side of each class and tests on the other, beyond a buffer of 9 pixels. Two small
         classes, Grass-pasture-mowed and Oats, are left with no test pixels. The networks get
-        [the training that your own scene would get](training.md), but with zeros beyond the border. EdgeKernel has its default recipe, whose patch
-        reaches one pixel further than the buffer.""",
-        "",
+        [the training that your own scene would get](training.md), but with zeros beyond the border. EdgeKernel has its
+        default recipe, whose patch reaches one pixel further than the buffer.""",
+        """Spatial splits differ widely, because each tests only a few fields. On
+        [five others](models/edge-kernel.md#scores), both EdgeKernel and the SVM score far less.""",
     ),
     "baselines": (
         "Baselines under DBDA's protocol",
