@@ -41,7 +41,7 @@ RIVALS = {
     "da-imrn": ["auto-cnn", "ss3fcn"],
     "mffdan": ["presnet"],
 }
-REPEATED = ("dbda", "hpff-ca", "mffdan")  # for their curves, which the shipped runs lack
+REPEATED = tuple(SEEDS)  # for their curves, which the shipped runs lack
 CLASSICAL = [name for name, item in BASELINES.items() if item.builder is None]
 ONE_THREAD = dict.fromkeys(("TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS", "OMP_NUM_THREADS"), "1")
 
