@@ -34,6 +34,12 @@ def test_a_run_folder(folder):
     assert fingerprint(hk.Scene(expected["cube"])) == expected["fingerprint"]
 
 
+def test_what_classify_saves_for_any_light():
+    expected, classifier = np.load(FORMATS[2] / "any-light.npz"), hk.load(FORMATS[2] / "any-light")
+    assert (classifier.recipe.model, classifier.recipe.any_light) == ("edge-kernel", True)
+    np.testing.assert_allclose(classifier.predict_proba(expected["cube"]), expected["probabilities"], atol=1e-3)
+
+
 @pytest.mark.parametrize(
     "folder", [f for f in FORMATS if (f / "layers.keras").exists()], ids=lambda folder: folder.name
 )
