@@ -23,7 +23,7 @@ def shrink_the_paper(monkeypatch):
         hk.models, "DAIMRN", lambda *a, **k: build(*a, **k | ({"filters": (8, 8)} if "filters" in k else {}))
     )
     fit, predict, near = keras.Model.fit, hk.Classifier.predict, np.zeros((145, 145), bool)
-    near[19:23, 18:25] = True
+    near[19:23, 18:25] = near[:3, :3] = True  # the corner has some of the few pixels that 3DSA-MFN's notebook scores
     once = {"epochs": 1, "steps_per_epoch": 1, "validation_data": None}
     monkeypatch.setattr(keras.Model, "fit", lambda *a, **k: fit(*a, **{**k, **once}))
     monkeypatch.setattr(hk.Classifier, "predict", lambda *a, where=1: predict(*a, where=near & (where > 0)))
