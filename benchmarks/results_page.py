@@ -95,7 +95,7 @@ STUDIES = {
         "Training curves",
         """The curves on the networks' pages come from a repeat of each shipped run, with the same recipe and seed.
         These are the repeats' scores. Those of DBDA and HPFF-CA equal the shipped runs' in every digit. The others
-        ran on another processor, so they show how far rounding alone moves a score.""",
+        differ by up to about one point of OA, since a seed does not fix a run across processors and versions.""",
         "",
     ),
     "salinas-a": (
