@@ -22,6 +22,7 @@ from pathlib import Path
 from typing import Any
 
 import hsikeras as hk
+from hsikeras._runs._folder import RunFolder
 from hsikeras._utils._files import read_json, write_text
 from hsikeras._workflows._studies import plan_reproduction
 from hsikeras._workflows._trials import Data, Trial, run_trial
@@ -41,7 +42,6 @@ RIVALS = {
     "da-imrn": ["auto-cnn", "ss3fcn"],
     "mffdan": ["presnet"],
 }
-REPEATED = tuple(SEEDS)  # for their curves, which the shipped runs lack
 CLASSICAL = [name for name, item in BASELINES.items() if item.builder is None]
 ONE_THREAD = dict.fromkeys(("TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS", "OMP_NUM_THREADS"), "1")
 
@@ -59,9 +59,9 @@ def planned() -> dict[str, tuple[str, Trial]]:
             runs[f"{study}/{trial.folder_name}"] = scene, trial
 
     for model, seeds in SEEDS.items():
-        add("papers", model, hk.recipes.get(model, "indian_pines"), seeds)
-    for model in REPEATED:
-        add("repeats", model, hk.recipes.get(model, "indian_pines"), SEEDS[model][:1])
+        paper = hk.recipes.get(model, "indian_pines")
+        add("papers", model, paper, seeds)
+        add("repeats", model, paper, seeds[:1])  # for the curves, which the shipped runs lack
     ours = hk.recipes.get("edge-kernel", "indian_pines")
     add("own", "edge-kernel", ours, [0])
     for model, seeds in SEEDS.items():
@@ -123,9 +123,8 @@ def run(name: str, folder: Path) -> None:
         hk.layers.Conv3D.call = convolve
     record = run_trial(trial, Data(SceneSet.of(hk.datasets.load(scene)), Layout()), folder / name, verbose=True)
     lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in record.items())
-    (RESULTS / name).parent.mkdir(exist_ok=True)
     if name.startswith("repeats/"):
-        write_text(RESULTS / f"{name}.csv", (folder / name / "history.csv").read_text())
+        write_text(RESULTS / f"{name}.csv", RunFolder(folder / name).history.read_text())
     write_text(RESULTS / f"{name}.json", f"{{\n{lines}\n}}\n")
     print(f"{name}: OA {record['oa']:.4f}", flush=True)
 
